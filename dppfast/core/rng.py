@@ -1,0 +1,50 @@
+"""Seeds, and the small generator that kernels run.
+
+Every sample has a stream of its own, made from (seed, sample number), so that no way of cutting a
+batch into chunks can change it. The generator is SplitMix64 (Steele, Lea and Flood 2014).
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from dppfast.core.jit import inlined
+
+RandomStateLike: TypeAlias = int | np.integer | np.random.RandomState | np.random.Generator | None
+
+_SEEDS = 2**53
+_GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
+
+
+def draw_seed(random_state: RandomStateLike) -> int:
+    """Turn a user's `random_state` into one integer, advancing it if it is a generator."""
+    if random_state is None:
+        return int(np.random.random() * _SEEDS)
+    if isinstance(random_state, (np.random.Generator, np.random.RandomState)):
+        return int(random_state.random() * _SEEDS)
+    if isinstance(random_state, (int, np.integer)) and random_state >= 0:
+        return int(random_state) % (2**63 - 25)  # a prime, so that high bits count too
+    raise ValueError(
+        "random_state must be None, a non-negative integer, a RandomState or a Generator; "
+        f"got {random_state!r}."
+    )
+
+
+@inlined
+def _mix(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def stream(seed: int, number: int) -> np.uint64:
+    """The first state of the stream with this number."""
+    return _mix(_mix(np.uint64(seed) + _GOLDEN_STEP) + np.uint64(number) * _GOLDEN_STEP)
+
+
+@inlined
+def uniform(state: np.uint64) -> tuple[np.uint64, float]:
+    """The next state, and a number in [0, 1)."""
+    state += _GOLDEN_STEP
+    return state, float(np.int64(_mix(state) >> np.uint64(11))) * (1.0 / _SEEDS)

@@ -1,0 +1,48 @@
+"""What every benchmark shares: the clock, the thread limit and the report."""
+
+import platform
+import re
+import time
+from pathlib import Path
+
+from threadpoolctl import threadpool_info, threadpool_limits
+
+
+def best_times(*calls, seconds=1.0, min_rounds=3):
+    """The best time of each call, on one BLAS thread, with the calls taking turns."""
+    best = [float("inf")] * len(calls)
+    with threadpool_limits(1):
+        for call in calls:
+            call()
+        rounds, deadline = 0, time.perf_counter() + seconds
+        while rounds < min_rounds or time.perf_counter() < deadline:
+            for position, call in enumerate(calls):
+                start = time.perf_counter()
+                call()
+                best[position] = min(best[position], time.perf_counter() - start)
+            rounds += 1
+    return best
+
+
+def duration(seconds):
+    for unit, length in (("s", 1), ("ms", 1e-3)):
+        if seconds >= length:
+            return f"{seconds / length:.3g} {unit}"
+    return f"{seconds / 1e-6:.3g} µs"
+
+
+def print_header():
+    cpuinfo = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    kernels = sorted({pool["architecture"] for pool in threadpool_info() if "architecture" in pool})
+    print(f"{name[1] if name else platform.processor()}; BLAS kernels: {', '.join(kernels)}\n")
+    print("| Work | dppfast | Peer | Peer's time | Speed-up | Target |\n|---|---|---|---|---|---|")
+
+
+def print_row(work, ours, peer, theirs, target=None):
+    """One line of a Markdown table; `target` is the least speed-up wanted."""
+    ratio = theirs / ours
+    goal = "" if target is None else f"{round(target, 2):,} ×" + " (missed)" * (ratio < target)
+    shown = f"{ratio:,.0f}" if ratio >= 20 else f"{ratio:.2f}"
+    cells = (work, duration(ours), peer, duration(theirs), f"{shown} ×", goal)
+    print("| " + " | ".join(cells) + " |", flush=True)
