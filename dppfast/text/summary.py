@@ -1,0 +1,60 @@
+"""The result of summarizing."""
+
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from dppfast.core.arrays import Floats
+
+Span: TypeAlias = tuple[int, int, int]
+
+
+@dataclass(frozen=True)
+class Summary:
+    r"""The sentences chosen from a text, and where they came from.
+
+    ``str(summary)`` gives a sentence a line. A notebook shows the whole text, with the chosen
+    sentences marked and the others shaded by their probability.
+
+    Attributes
+    ----------
+    sentences : list of str
+        The chosen sentences in reading order, exactly as the input has them.
+    indices : list of int
+        Their numbers among all sentences, counted through the documents in turn.
+    spans : list of (document, start, end)
+        ``documents[document][start:end]`` is the chosen sentence. Where `max_words` cut a
+        sentence, the span ends at the cut.
+    probabilities : ndarray of shape (n_all_sentences,)
+        The exact probability that one draw from the DPP holds each sentence of the text. It is
+        zero for sentences that were no candidates, such as repeats and bylines.
+    documents : list of str
+        The input; a single text is one document.
+    all_spans : list of (document, start, end)
+        The span of every sentence of the text, in the order of `probabilities`.
+
+    Examples
+    --------
+    >>> from dppfast import summarize
+    >>> text = "The bridge reopened on Monday.\nRepairs took two years."
+    >>> summary = summarize(text)
+    >>> summary.spans
+    [(0, 0, 30), (0, 31, 54)]
+    >>> print(summary)
+    The bridge reopened on Monday.
+    Repairs took two years.
+    """
+
+    sentences: list[str]
+    indices: list[int]
+    spans: list[Span]
+    probabilities: Floats = field(repr=False, compare=False)
+    documents: list[str] = field(repr=False)
+    all_spans: list[Span] = field(repr=False)
+
+    def __str__(self) -> str:
+        return "\n".join(" ".join(sentence.split()) for sentence in self.sentences)
+
+    def _repr_html_(self) -> str:
+        from dppfast.text.rendering import to_html
+
+        return to_html(self)
