@@ -1,0 +1,100 @@
+"""The Dask side of parallel work. Importing this module needs the ``dask`` extra."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, TypeVar
+from uuid import uuid4
+
+import joblib
+from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_TASKS_IN_FLIGHT = 8  # for each worker thread
+
+
+class _ModelHolder(WorkerPlugin):
+    """Dask hands a plugin once to every worker, including those that join or restart later."""
+
+    def __init__(self, model: object) -> None:
+        self.model = model
+
+
+@contextmanager
+def connect(address: str) -> Iterator[None]:
+    """Make the cluster whose scheduler is at `address` joblib's active backend."""
+    import dask
+
+    # Dask's own 30 s suits a cluster that is still starting; a mistyped address should fail sooner.
+    timeout = dask.config.get("distributed.comm.timeouts.connect")
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        try:
+            client = Client(address, timeout="10s" if timeout == "30s" else timeout)
+        except (OSError, ValueError):
+            raise ConnectionError(
+                f"no Dask scheduler answers at {address}; give the address that "
+                "`dask scheduler` printed, such as tcp://127.0.0.1:8786"
+            ) from None
+        with client, joblib.parallel_config(backend="dask"):
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def inside_task() -> bool:
+    """Whether the caller is itself running on a Dask worker."""
+    try:
+        get_worker()
+    except ValueError:
+        return False
+    return True
+
+
+def map_on_cluster(
+    backend: Any, function: Callable[..., Result], model: object, chunks: Iterable[list[Item]]
+) -> Iterator[Result]:
+    """Yield ``function(model, item)`` in order, with a task for each chunk of items."""
+    client, name = backend.client, f"dppfast-model-{uuid4().hex}"
+    pending: deque[Future[list[Result]]] = deque()
+    stream = iter(chunks)
+    try:
+        in_flight = _TASKS_IN_FLIGHT * backend.effective_n_jobs(-1)
+    except TimeoutError:
+        raise ConnectionError(
+            "the Dask cluster has no workers; start some with `dask worker ADDRESS`"
+        ) from None
+    client.register_plugin(_ModelHolder(model), name=name)
+    try:
+        while True:
+            for chunk in islice(stream, in_flight - len(pending)):
+                task = _Task(function, name, chunk)
+                pending.append(client.submit(task, key=f"dppfast-{uuid4().hex}"))
+            if not pending:
+                return
+            yield from pending.popleft().result()
+    except (CancelledError, KilledWorker) as error:
+        raise ConnectionError(f"the Dask cluster gave the work up: {error}") from error
+    finally:
+        pending.clear()
+        if client.status == "running":
+            client.unregister_worker_plugin(name)
+
+
+class _Task:
+    """A chunk of work, opaque so that Dask does not search the items for keys and nested tasks."""
+
+    def __init__(self, function: Callable[..., Any], holder: str, items: list[Any]) -> None:
+        self.function, self.holder, self.items = function, holder, items
+
+    def __call__(self) -> list[Any]:
+        holder = get_worker().plugins[self.holder]
+        assert isinstance(holder, _ModelHolder)
+        return [self.function(holder.model, item) for item in self.items]

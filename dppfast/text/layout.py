@@ -1,0 +1,94 @@
+"""Finding the paragraphs, headlines and list items of plain text, wrapped or not."""
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+# Han, kana, Thai, Lao, Khmer and Myanmar: scripts that put no space between words.
+UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3001-\u30ff\u3400-\u9fff"
+LINE_BREAKS = "\n\r\v\f\x1c\x1d\x1e\x85\u2028\u2029"
+
+_LINE = re.compile(f"([^{LINE_BREAKS}]*)(?:\r*\n|[{LINE_BREAKS}]|$)")
+_MARKER = re.compile(r"[•◦▪‣●■·]\s*|(?:[-*+–]|\(?(?:\d{1,3}|[a-z])\)|\d{1,3}\.)\s+")
+_FIRST_WORD = re.compile(rf"[{UNSPACED}]|[^ \t]+")
+_FINISHED = re.compile(r"[.!?:…。！？।؟][\"'”’»)\]」』]*$")
+_UNFINISHED = re.compile(
+    r"(?:,|\b(?:a|an|the|of|to|and|or|by|with|from|for|at|that|Mrs?\.|Ms\.|Dr\.|Prof\.))$"
+)
+_WIDEST_WRAP = 200
+
+
+class _Line(NamedTuple):
+    start: int
+    text: str  # without the space around it
+    width: int  # with its indentation
+
+
+def find_blocks(text: str) -> Iterator[tuple[int, int]]:
+    """Yield the spans that no sentence runs across, without list markers."""
+    lines = [_line(match) for match in _LINE.finditer(text)]
+    has_case = not (text.isupper() or text.islower())
+    margin = _right_margin(lines, has_case)
+    start = None
+    in_list = False
+    for line, following in pairwise([*lines, _Line(len(text), "", 0)]):
+        if not line.text:
+            continue
+        if start is None:
+            marker = _MARKER.match(line.text)
+            in_list = marker is not None
+            start = line.start + (marker.end() if marker else 0)
+        if not _runs_on(line, following, margin, in_list, has_case):
+            yield start, line.start + len(line.text)
+            start = None
+
+
+def _line(match: re.Match[str]) -> _Line:
+    indented = match[1].rstrip()
+    text = indented.lstrip()
+    return _Line(match.start() + len(indented) - len(text), text, len(indented))
+
+
+def _reach(line: _Line, following: _Line) -> int:
+    """How wide `line` would be had the next word stayed on it."""
+    word = _FIRST_WORD.match(following.text)
+    return line.width + 1 + (word.end() if word else 0)
+
+
+def _right_margin(lines: list[_Line], has_case: bool) -> float | None:
+    """The column at which the text was wrapped, judged by lines that stop in mid-sentence."""
+    narrowest = min(30, max(line.width for line in lines) / 2)
+    wrapped = [
+        (line.width, _reach(line, following))
+        for line, following in pairwise(lines)
+        if narrowest <= line.width <= _WIDEST_WRAP
+        and following.text[:1].isalpha()
+        and not (has_case and following.text[0].isupper())
+        and not _FINISHED.search(line.text[-8:])
+        and not _MARKER.match(following.text)
+    ]
+    if not wrapped:
+        return None
+    widest = max(width for width, _ in wrapped)
+    short_reach = sorted(reach for _, reach in wrapped)[len(wrapped) // 20]
+    # A wrap may swallow several spaces, and lines copied from a typeset page vary in length.
+    return widest - 2 if short_reach > widest else 0.85 * short_reach
+
+
+def _runs_on(
+    line: _Line, following: _Line, margin: float | None, in_list: bool, has_case: bool
+) -> bool:
+    """Whether the break between two lines only wraps a paragraph."""
+    if not following.text:
+        return False
+    reach = _reach(line, following)
+    is_full = margin is not None and reach > margin
+    if _MARKER.match(following.text):
+        # A full line may happen to be followed by a dash, or by a number that ends a sentence.
+        is_symbol = following.text[0] not in "-–(" and not following.text[0].isalnum()
+        return is_full and not (in_list or is_symbol or line.text.endswith(":"))
+    if is_full or _UNFINISHED.search(line.text[-8:]):
+        return True
+    mid_sentence = has_case and following.text[0].islower() and not _FINISHED.search(line.text[-8:])
+    return mid_sentence and margin is not None and reach > margin / 2
