@@ -66,19 +66,19 @@ class _Paragraph:
 
 def html_pieces(source: str) -> list[Piece]:
     """The running text of a page: of its main content, where it marks one."""
-    paragraphs = [p for p in _paragraphs(source, False) if p.n_linked < 0.8 * p.n_characters]
+    paragraphs = [p for p in _paragraphs(source) if p.n_linked < 0.8 * p.n_characters]
     main = [paragraph for paragraph in paragraphs if paragraph.main]
     # An <article> with little of the text is a teaser for some other page.
     if 4 * sum(p.n_characters for p in main) >= sum(p.n_characters for p in paragraphs):
         paragraphs = main
-    return [
-        piece
-        for paragraph in paragraphs or _paragraphs(source, True)
-        for piece in (*paragraph.pieces, Piece(0, 0, PARAGRAPH_BREAK))
-    ]
+    pieces = []
+    for paragraph in paragraphs or _paragraphs(source, keep_furniture=True):
+        end = paragraph.pieces[-1].end
+        pieces += [*paragraph.pieces, Piece(end, end, PARAGRAPH_BREAK)]
+    return pieces
 
 
-def _paragraphs(source: str, keep_furniture: bool) -> Iterator[_Paragraph]:
+def _paragraphs(source: str, keep_furniture: bool = False) -> Iterator[_Paragraph]:
     paragraph = _Paragraph()
     for start, end, element, tag in _runs_of_text(source):
         if not element.unseen and (keep_furniture or not element.furniture):

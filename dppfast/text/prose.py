@@ -1,6 +1,6 @@
 """Text taken out of a source, which remembers where each character stood."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from itertools import accumulate
 from typing import NamedTuple
@@ -27,6 +27,11 @@ class Prose:
     def source_span(self, start: int, end: int) -> tuple[int, int]:
         """The span of the source that ``text[start:end]`` came from."""
         return self._origin(start)[0], self._origin(end - 1)[1]
+
+    def position_of(self, source_position: int) -> int:
+        """The first position in `text` that comes from `source_position` or later."""
+        positions = range(len(self.text))
+        return bisect_left(positions, source_position, key=lambda at: self._origin(at)[0])
 
     def _origin(self, position: int) -> tuple[int, int]:
         number = bisect_right(self._offsets, position) - 1

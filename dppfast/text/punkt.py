@@ -80,4 +80,4 @@ def learn_parameters(articles: Iterable[str]) -> dict[str, Any]:
 if __name__ == "__main__":
     from dppfast.text.corpora import Corpus
 
-    print(json.dumps(learn_parameters(Corpus(sys.argv[1:]).articles), indent=1))
+    print(json.dumps(learn_parameters(row.joined_text() for row in Corpus(sys.argv[1:])), indent=1))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from dppfast.text.layout import LINE_BREAKS, UNSPACED, find_blocks
@@ -62,6 +63,16 @@ def find_sentences(text: str) -> list[Sentence]:
 def split_sentences(text: str) -> list[tuple[int, int]]:
     """The (start, end) of each sentence in `text`."""
     return [(sentence.start, sentence.end) for sentence in find_sentences(text)]
+
+
+def cut_sentence(text: str, sentence: Sentence, n_words: int) -> Sentence:
+    """The first `n_words` words of one of the sentences of `text`."""
+    prose = extract_prose(text)
+    start = prose.position_of(sentence.start)
+    words = re.compile(r"\S+").finditer(prose.text, start, prose.position_of(sentence.end))
+    *_, last = islice(words, n_words)
+    words_kept = _on_one_line(prose.text[start : last.end()])
+    return Sentence(*prose.source_span(start, last.end()), words_kept)
 
 
 def _split_block(text: str, start: int, end: int) -> Iterator[tuple[int, int]]:

@@ -1,0 +1,214 @@
+"""The ``dppfast`` command: results to standard output, and all else to standard error.
+
+Each command imports what it needs, so that help and mistakes are answered at once.
+"""
+
+import io
+import os
+import sys
+import warnings
+from argparse import ArgumentError, Namespace
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from itertools import chain, islice, tee
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from tqdm import tqdm
+
+from dppfast._arguments import build_parser
+from dppfast._extras import import_extra
+from dppfast.text import rendering
+from dppfast.text.corpora import Corpus
+
+if TYPE_CHECKING:
+    from dppfast.text.summarizer import DPPSummarizer
+
+Item = TypeVar("Item")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    commands = {"summarize": _summarize, "train": _train, "evaluate": _evaluate, "sample": _sample}
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _report(f"note: {message}")
+            args = build_parser().parse_args(argv)
+            status = commands[args.command](args)
+            sys.stdout.flush()
+            return status
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        _discard_output()
+        return 141
+    except ArgumentError as error:
+        _report(error)
+        return 2
+    except (ImportError, MemoryError, OSError, ValueError) as error:
+        _report(error)
+        return 1
+    except SystemError as error:  # how Ctrl-C comes out of compiled code
+        if _was_interrupted(error):
+            return 130
+        raise
+
+
+def _summarize(args: Namespace) -> int:
+    from dppfast.text import batch
+
+    if not args.files and sys.stdin.isatty():
+        raise ArgumentError(None, "name a file to summarize, or pipe a text in")
+    problems = _Problems()
+    jobs = batch.read_jobs(args.files or ["-"], _corpus(args, [], problems), problems.add)
+    if args.together:
+        jobs = batch.merge_jobs(jobs)
+    first = list(islice(jobs, 1))
+    if not first or (args.together and problems.count):
+        return 1
+    _prepare_output(args.format or first[0].default_format)
+    is_page = args.format == "html"
+    with _workers(args):
+        model = _model(args)
+        results = batch.run_jobs(model, chain(first, jobs), args.query, args.format, args.jobs)
+        if is_page:
+            print(rendering.PAGE_START)
+        # On a terminal the results themselves show the progress.
+        for result in results if sys.stdout.isatty() else _progress(results, "Summarizing"):
+            if isinstance(result, str):
+                print(result, flush=True)
+            else:
+                problems.add(result)
+        if is_page:
+            print(rendering.PAGE_END)
+    return 1 if problems.count else 0
+
+
+def _train(args: Namespace) -> int:
+    from dppfast.text.model_file import check_writable
+    from dppfast.text.summarizer import DPPSummarizer
+
+    problems = _Problems(most_shown=10)
+    corpus = _corpus(args, args.data, problems, needs_summaries=True, limit=args.limit)
+    check_writable(args.out)
+    if os.path.realpath(args.out) in map(os.path.realpath, args.data):
+        raise ValueError(f"--out would overwrite the corpus {args.out}; name another file")
+    articles, summaries = tee(corpus)
+    model = DPPSummarizer(
+        recipe=args.recipe, n_jobs=args.jobs, random_state=args.seed, verbose=sys.stderr.isatty()
+    )
+    with _workers(args):
+        model.fit((row.joined_text() for row in articles), (row.references[0] for row in summaries))
+    model.set_params(n_jobs=None, verbose=False).save(args.out)
+    problems.report_count()
+    _report(f"wrote {args.out}")
+    return 0
+
+
+def _evaluate(args: Namespace) -> int:
+    from dppfast.text.evaluation import comparison_table, score_rows
+
+    problems = _Problems(most_shown=10)
+    corpus = _corpus(args, args.data, problems, needs_summaries=True, limit=args.limit)
+    with _workers(args):
+        scores = score_rows(_model(args), corpus, args.jobs)
+        print(comparison_table(_progress(scores, "Scoring", args.limit)))
+    problems.report_count()
+    return 0
+
+
+def _sample(args: Namespace) -> int:
+    from dppfast.text.tables import read_features
+
+    X = read_features(args.file, args.encoding, args.keep, args.drop)
+    kernel = {"kernel": args.kernel, "gamma": args.gamma, "ridge": args.ridge}
+    if args.greedy:
+        from dppfast import select
+
+        print(*select(X, args.k, **kernel))
+    else:
+        from dppfast import DPPSampler
+
+        sampler = DPPSampler(args.k, random_state=args.seed, **kernel).fit(X)
+        for subset in sampler.sample(args.n_samples or 1):
+            print(*subset.tolist())
+    return 0
+
+
+class _Problems:
+    """Reports and counts the inputs that a command goes on without."""
+
+    def __init__(self, most_shown: int = sys.maxsize) -> None:
+        self.count, self.most_shown = 0, most_shown
+
+    def add(self, problem: Exception | str) -> None:
+        self.count += 1
+        if self.count <= self.most_shown:
+            _report(problem)
+
+    def report_count(self) -> None:
+        if self.count:
+            _report(f"skipped {self.count:,} empty or broken row{'s' * (self.count > 1)}")
+
+
+def _corpus(args: Namespace, sources: list[str], problems: _Problems, **settings: Any) -> Corpus:
+    for name in ("text_column", "summary_column", "id_column", "split", "config", "encoding"):
+        settings[name] = getattr(args, name)
+    return Corpus(sources, seed=args.seed or 0, on_bad_row=problems.add, **settings)
+
+
+def _model(args: Namespace) -> "DPPSummarizer":
+    from dppfast.text.summarizer import DPPSummarizer
+
+    if args.model in (None, "default", "paper") and not os.path.isfile(args.model or ""):
+        model = DPPSummarizer.pretrained(recipe=args.model or "default")
+    else:
+        model = DPPSummarizer.load(args.model)
+    given = {"max_words": args.max_words, "random_state": args.seed}
+    model.set_params(**{name: value for name, value in given.items() if value is not None})
+    if "n_sentences" in args:
+        model.set_params(n_sentences=args.n_sentences)
+    return model
+
+
+def _workers(args: Namespace) -> AbstractContextManager[None]:
+    if args.scheduler is None:
+        return nullcontext()
+    import_extra("distributed", "dask")
+    from dppfast.text.cluster import connect
+
+    return connect(args.scheduler)
+
+
+def _progress(items: Iterable[Item], task: str, total: int | None = None) -> Iterable[Item]:
+    """A bar on a terminal, once the work has gone on for a while."""
+    bar: Iterable[Item] = tqdm(
+        items, task, total, unit=" articles", delay=2, leave=False, disable=None
+    )
+    return bar
+
+
+def _prepare_output(output_format: str) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # JSON and the page are UTF-8 whatever the locale; a terminal gets what it can show.
+        encoding = None if output_format == "text" else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
+def _discard_output() -> None:
+    """Python flushes standard output as it exits, and would complain of the pipe again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _was_interrupted(error: BaseException | None) -> bool:
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
+def _report(message: Exception | str) -> None:
+    """Write one line to standard error."""
+    if isinstance(message, OSError) and message.filename is not None:
+        message = f"{message.filename}: {message.strerror}"
+    elif isinstance(message, MemoryError):
+        message = str(message) or "out of memory"
+    tqdm.write(rendering.printable("dppfast: " + " ".join(str(message).split())), file=sys.stderr)

@@ -1,0 +1,100 @@
+"""Telling from its bytes whether a file is text, and in which encoding."""
+
+import codecs
+import re
+import warnings
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, which it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_SIGNATURES = {
+    b"%PDF-": "a PDF",
+    b"PK\x03\x04": "a Word, Excel or ZIP file",
+    b"\xd0\xcf\x11\xe0": "a Word or Excel file",
+    b"{\\rtf": "an RTF document",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
+    b"\x93NUMPY": "a NumPy array",
+    b"PAR1\x15": "a Parquet file",
+    b"BZh91AY": "a bzip2 archive",
+    b"\xfd7zXZ": "an xz archive",
+}
+_CONTROL_BYTES = bytes([*range(7), *range(14, 27), *range(28, 32)])
+_DECLARED = re.compile(rb"""<(?:meta[^<>]*charset|\?xml[^<>]*encoding)=["']?([\w-]+)""", re.I)
+_CODE_PAGES = (
+    "cp1250 cp1251 cp1252 cp1253 cp1254 cp1255 cp1256 cp1257 cp874 koi8_r mac_roman "
+    "cp932 euc_jp gb18030 big5 cp949"
+)
+
+
+def unicode_encoding(head: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or UTF-16's pattern of zero bytes."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+    for encoding, high in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if len(high) < 2 * high.count(0) and head.count(0) < 1.02 * high.count(0):
+            return encoding if head.decode(encoding, "ignore")[:1] > "\x08" else None
+    return None
+
+
+def check_is_text(head: bytes, name: str) -> None:
+    """Refuse a file that starts as a document, an archive or other binary data does."""
+    kind = next((kind for start, kind in _SIGNATURES.items() if head.startswith(start)), None)
+    n_controls = len(head) - len(head.translate(None, _CONTROL_BYTES))
+    if kind is None and n_controls > (0.1 if _is_utf8(head) else 0.02) * len(head):
+        kind = "a binary file"
+    if kind:
+        raise ValueError(f"{name} is {kind}, not plain text; save or export it as text first")
+
+
+def _is_utf8(data: bytes) -> bool:
+    """Whether `data` is UTF-8, if perhaps with a few stray bytes."""
+    text = data.decode("utf-8", "ignore")
+    n_stray = len(data) - len(text.encode())
+    return n_stray <= len(text) - len(text.encode("ascii", "ignore")) and (
+        n_stray == 0 or n_stray < 0.02 * len(data)
+    )
+
+
+def guess_encoding(data: bytes, name: str) -> str:
+    """UTF-8 if it fits, else what a page declares, else a code page, with a warning."""
+    if _is_utf8(data):
+        return "utf-8"
+    if declared := _DECLARED.search(data[:4096]):
+        try:
+            encoding = codecs.lookup(declared[1].decode()).name
+            data[:1].decode(encoding, "ignore")  # refuses codecs such as base64
+        except (LookupError, UnicodeError):
+            pass
+        else:
+            if not encoding.startswith("utf"):
+                # Browsers read these two as Windows-1252, and so pages rely on it.
+                return "cp1252" if encoding in ("iso8859-1", "ascii") else encoding
+    encoding = _likeliest_code_page(data)
+    warnings.warn(
+        f"{name} is not UTF-8, and was read as {encoding}; --encoding names another", stacklevel=2
+    )
+    return encoding
+
+
+def _likeliest_code_page(data: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    # Only the words around unusual bytes tell code pages apart.
+    passages = re.findall(rb"[ -~]{0,60}+(?:[\x80-\xff]++[ -~]{0,60}+)++", data)
+    sample = b"\n".join(passages[:200])
+    matches = from_bytes(sample, preemptive_behaviour=False, cp_isolation=_CODE_PAGES.split())
+    best = matches.best()
+    if best is None:
+        return "cp1252"
+    # Western text suits several code pages about equally, and Windows-1252 is the commonest.
+    for match in matches:
+        is_close = match.chaos <= best.chaos + 0.02 and match.coherence >= best.coherence - 0.1
+        if is_close and "cp1252" in match.could_be_from_charset:
+            return "cp1252"
+    return best.encoding

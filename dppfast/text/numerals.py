@@ -1,0 +1,61 @@
+"""Numbers as spreadsheets write them, with a decimal point or a decimal comma."""
+
+import math
+import re
+from collections.abc import Sequence
+
+_SPACERS = " \xa0\u202f'’"
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"[1-9]\d{{0,2}}(?:[{thousands}{_SPACERS}]\d{{3}})++|\d*+"
+    return re.compile(rf"[-+−]?(?=[{decimal}]?\d)(?:{whole})(?:[{decimal}]\d*+)?(?:[eE][-+]?\d++)?")
+
+
+# Both are indexed by whether the decimal mark is a comma.
+_PATTERNS = (_pattern(".", ","), _pattern(",", "."))
+_TO_PYTHON = (str.maketrans("−", "-", "," + _SPACERS), str.maketrans("−,", "-.", "." + _SPACERS))
+_MISSING = frozenset(["", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf"])
+
+
+def uses_decimal_comma(cells: Sequence[str], delimiter: str) -> bool:
+    """Judge by the cells that only one convention can read; 1,234 and 1.234 suit both."""
+    votes = sum(is_number(cell, True) - is_number(cell, False) for cell in cells)
+    if votes:
+        return votes > 0
+    return delimiter == ";" and any("," in cell and is_number(cell, True) for cell in cells)
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is one of the usual ways to say that there is no value."""
+    return cell.strip().lower() in _MISSING
+
+
+def is_number(cell: str, comma: bool) -> bool:
+    """Whether a cell is a finite number."""
+    try:
+        _parse_number(cell, comma)
+    except ValueError:
+        return False
+    return True
+
+
+def parse_numbers(cells: Sequence[str], comma: bool) -> list[float]:
+    """The cells' values; ValueError if one is not a finite number."""
+    if not comma:
+        try:
+            values = list(map(float, cells))
+        except ValueError:
+            pass
+        else:
+            if math.isfinite(sum(values)) and "_" not in "".join(cells):
+                return values
+    return [_parse_number(cell, comma) for cell in cells]
+
+
+def _parse_number(cell: str, comma: bool) -> float:
+    if match := _PATTERNS[comma].fullmatch(cell.strip()):
+        value = float(match[0].translate(_TO_PYTHON[comma]))
+        if math.isfinite(value):
+            return value
+    raise ValueError(f"{cell!r} is not a finite number")

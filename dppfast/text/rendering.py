@@ -1,0 +1,109 @@
+"""A summary as text for a terminal, as JSON and as HTML. The text never acts as anything else."""
+
+import html
+import json
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from dppfast.text.markup import extract_prose
+
+if TYPE_CHECKING:
+    from dppfast.text.summary import Summary
+
+# Control codes, the overrides that reorder a line, and halves of characters.
+_UNPRINTABLE = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+PAGE_START = """<!DOCTYPE html>
+<html>
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="color-scheme" content="light dark">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>Summary</title>
+</head>
+<body style="font-family: system-ui, sans-serif; max-width: 46em; margin: 2em auto; padding: 0 1em">"""  # noqa: E501
+PAGE_END = "</body>\n</html>"
+
+# Styles are inline, since a notebook may strip a style sheet or apply it to every cell.
+_MARKED = "background: #ffe066; color: #000; font-weight: 600"
+_SHADED = "background: rgba(66, 133, 244, {:.2f})"
+_LEGEND = (
+    f'<p style="font-size: 0.85em"><span style="{_MARKED}">In the summary.</span> '
+    f'<span style="{_SHADED.format(0.35)}">The deeper the blue, the likelier a sentence is to be '
+    "drawn;</span> point at one for its probability.</p>"
+)
+
+
+def printable(text: str) -> str:
+    r"""Spell out the characters that a terminal would obey.
+
+    >>> print(printable("\x1b[2Jgone"))
+    \x1b[2Jgone
+    """
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def to_text(summary: "Summary", label: Any = None) -> str:
+    """A sentence a line; under a heading and above a blank line where there is a label."""
+    if label is None:
+        return printable(str(summary))
+    return printable(f"==> {' '.join(str(label).split())} <==\n{summary}\n")
+
+
+def to_json(summary: "Summary", label: Any = None) -> str:
+    """One line with the summary's fields, and with the label as ``id``."""
+    fields = {
+        "sentences": summary.sentences,
+        "indices": summary.indices,
+        "spans": summary.spans,
+        "probabilities": summary.probabilities.tolist(),
+        "all_spans": summary.all_spans,
+    }
+    if label is not None:
+        fields = {"id": label, **fields}
+    line = json.dumps(fields, ensure_ascii=False, default=str)
+    return _UNPRINTABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", line)
+
+
+def to_html(summary: "Summary", label: Any = None) -> str:
+    """A fragment: the summary, then the text with each sentence marked or shaded."""
+    title = "Summary" if label is None else str(label)
+    items = "".join(f'<li dir="auto">{_escaped(text)}</li>' for text in summary.sentences)
+    return (
+        '<section style="line-height: 1.6; overflow-wrap: anywhere">\n'
+        f"<h2>{_escaped(title)}</h2>\n<ul>{items}</ul>\n<hr>\n{_LEGEND}\n"
+        f"{''.join(_shaded_text(summary))}\n</section>"
+    )
+
+
+def _shaded_text(summary: "Summary") -> Iterator[str]:
+    chosen = set(summary.indices)
+    current, previous_end = None, 0
+    for index, (document, *span) in enumerate(summary.all_spans):
+        is_first = document != current
+        if is_first:
+            prose = extract_prose(summary.documents[document])
+        start, end = map(prose.position_of, span)
+        gap = prose.text[previous_end:start]
+        if is_first or "\n" in gap or "\r" in gap:
+            # A single line break after a full stop may be no more than wrapping.
+            is_wrap = len(gap.splitlines()) == 1 and prose.text[previous_end - 1] in ".!?\"”'’"
+            if is_first or not is_wrap:
+                yield "</p>\n" * (index > 0)
+                if is_first and len(summary.documents) > 1:
+                    yield f"<h3>Document {document + 1}</h3>\n"
+                yield '<p dir="auto">'
+        current, previous_end = document, end
+        probability = summary.probabilities[index]
+        # The root spreads out the many small probabilities.
+        shade = _SHADED.format(0.6 * max(probability, 0.0) ** 0.5)
+        tag, style = ("mark", _MARKED) if index in chosen else ("span", shade)
+        words = _escaped(" ".join(prose.text[start:end].split()))
+        yield f'<{tag} style="{style}" title="probability {probability:.3f}">{words}</{tag}> '
+    yield "</p>" * (current is not None)
+
+
+def _escaped(text: str) -> str:
+    return html.escape(printable(text))
