@@ -21,3 +21,8 @@ def precision(array: Array) -> float:
 def double_type(array: Array) -> np.dtype[Any]:
     """The type to compute in: float64, or complex128 for a complex array."""
     return np.result_type(array.dtype, np.float64)
+
+
+def widened(array: Array) -> Array:
+    """The array in the type to compute in, copied only if need be."""
+    return array.astype(double_type(array), copy=False)

@@ -1,0 +1,98 @@
+"""FFS for large subsets, as a blocked LU factorisation with a random pivot.
+
+Each eigenvector in turn is reduced until it vanishes on the items already taken, and its squared
+entries then draw the next. Narrow panels are reduced here, and BLAS-3 does all the rest.
+"""
+
+import numpy as np
+
+from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.core.batch import is_among, largest_size, write_ascending
+from dppfast.core.blas import gemm, trsm
+from dppfast.core.jit import compiled, inlined
+from dppfast.core.lanes import WIDTH, add_scaled, inner, load, store
+from dppfast.core.rng import stream, uniform
+from dppfast.core.tiles import aligned_scratch, count_attempt, lane_at, squared
+
+_PANEL = 8
+_LEFT, _LOWER, _PLAIN = ord("L"), ord("L"), ord("N")
+
+
+@compiled
+def blocked_ffs(data: Array, columns: Indices, offsets: Indices, seed: int, first: int) -> Indices:
+    """An ascending sample of items for each list of `columns`."""
+    n_tiles, rank, _ = data.shape
+    largest = largest_size(offsets)
+    # One more cache line, lest a power of two send all the vectors to the same cache set.
+    stride = n_tiles * WIDTH + 8
+    vectors = aligned_scratch(largest * stride, data)
+    pivot_rows = aligned_scratch(largest * largest, data)
+    weights, taken = np.empty(n_tiles), np.empty(largest, np.int64)
+    items = np.empty(len(columns), np.int64)
+
+    for sample in range(len(offsets) - 1):
+        state = stream(seed, 2 * (first + sample) + 1)
+        size = offsets[sample + 1] - offsets[sample]
+        for block in range(0, n_tiles, _PANEL):
+            for j in range(size):
+                column = columns[offsets[sample] + j]
+                for tile in range(block, min(block + _PANEL, n_tiles)):
+                    entries = load(data, (tile * rank + column) * WIDTH)
+                    store(vectors, j * stride + tile * WIDTH, entries)
+        for step in range(size):
+            if step > 0 and step % _PANEL == 0:
+                # The lowest set bit replays the recursion "left half, update, right half".
+                n_done = step & -step
+                n_next = min(n_done, size - step)
+                _update(vectors, stride, taken, step - n_done, n_done, n_next, pivot_rows)
+            total = _reduce_in_panel(vectors, stride, taken, step, pivot_rows, weights)
+            tile, lane, attempts = 0, WIDTH, 0
+            while lane == WIDTH or is_among(tile * WIDTH + lane, taken, step):
+                attempts = count_attempt(attempts, size)
+                state, u = uniform(state)
+                tile, target = 0, u * total
+                while tile + 1 < n_tiles and target >= weights[tile]:
+                    target -= weights[tile]
+                    tile += 1
+                lane = lane_at(vectors, step * stride + tile * WIDTH, target)
+            taken[step] = tile * WIDTH + lane
+        write_ascending(taken, size, items, offsets[sample])
+    return items
+
+
+@inlined
+def _reduce_in_panel(
+    vectors: Array, stride: int, taken: Indices, step: int, factors: Array, weights: Floats
+) -> float:
+    """Reduce vector `step` by the earlier ones of its panel; give each tile's weight and the sum."""
+    base = step - step % _PANEL
+    for j in range(base, step):
+        value = vectors[step * stride + taken[j]]
+        for i in range(base, j):
+            value += factors[i] * vectors[i * stride + taken[j]]
+        pivot = vectors[j * stride + taken[j]]
+        factors[j] = -value * np.conj(pivot) * (1.0 / squared(pivot))
+    total = 0.0
+    for tile in range(len(weights)):
+        reduced = load(vectors, step * stride + tile * WIDTH)
+        for i in range(base, step):
+            reduced = add_scaled(reduced, factors[i], load(vectors, i * stride + tile * WIDTH))
+        store(vectors, step * stride + tile * WIDTH, reduced)
+        weights[tile] = inner(reduced, reduced).real
+        total += weights[tile]
+    return total
+
+
+@inlined
+def _update(
+    vectors: Array, stride: int, taken: Indices, base: int, n_done: int, n_next: int, rows: Array
+) -> None:
+    """Reduce the next `n_next` vectors by the `n_done` finished ones that start at `base`."""
+    for j in range(n_done + n_next):
+        for i in range(j if j < n_done else 0, n_done):
+            rows[j * n_done + i] = vectors[(base + j) * stride + taken[base + i]]
+    factors = rows[n_done * n_done :]
+    trsm((_LEFT, _LOWER, _PLAIN, _PLAIN, n_done, n_next, 1.0, rows, n_done, factors, n_done))
+    done, pending = vectors[base * stride :], vectors[(base + n_done) * stride :]
+    shape = (_PLAIN, _PLAIN, stride, n_next, n_done)
+    gemm((*shape, -1.0, done, stride, factors, n_done, 1.0, pending, stride))

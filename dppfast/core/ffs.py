@@ -1,0 +1,98 @@
+"""Fast Fermion Sampling in its direct form (Sun, Zou and Li).
+
+Step j combines the first j + 1 eigenvectors, with coefficients h, into the one vector that vanishes
+on the items already taken, and draws the next item by that vector's squared entries. A Gauss-Jordan
+tableau keeps the h of every later step up to date.
+"""
+
+import numpy as np
+
+from dppfast.core.arrays import Array, Indices
+from dppfast.core.batch import is_among, largest_size, write_ascending
+from dppfast.core.jit import compiled, inlined
+from dppfast.core.lanes import WIDTH, add_scaled, inner, load, store, zeros
+from dppfast.core.rng import stream, uniform
+from dppfast.core.tiles import aligned_scratch, count_attempt, lane_at, padded, squared
+
+
+@compiled
+def direct_ffs(data: Array, columns: Indices, offsets: Indices, seed: int, first: int) -> Indices:
+    """An ascending sample of items for each list of `columns`."""
+    largest = largest_size(offsets)
+    stride = padded(largest)
+    # Row i, lane m of the tableau is eigenvector i's coefficient in step m.
+    tableau = aligned_scratch(largest * stride, data)
+    normal, row = aligned_scratch(stride, data), aligned_scratch(stride, data)
+    amplitudes = aligned_scratch(WIDTH, data)
+    starts, taken = np.empty(largest, np.int64), np.empty(largest, np.int64)
+    items = np.empty(len(columns), np.int64)
+    flat, tile_length = data.ravel(), data.shape[1] * WIDTH
+
+    for sample in range(len(offsets) - 1):
+        state = stream(seed, 2 * (first + sample) + 1)
+        size = offsets[sample + 1] - offsets[sample]
+        for j in range(size):
+            starts[j] = columns[offsets[sample] + j] * WIDTH
+        for step in range(size):
+            total = 1.0
+            for i in range(step):
+                normal[i] = tableau[i * stride + step]
+                total += squared(normal[i])
+            normal[step] = 1.0
+
+            tile, lane, attempts = 0, WIDTH, 0
+            # Rounding leaves a taken item a weight near 1e-32; drawing again makes it zero.
+            while lane == WIDTH or is_among(tile * WIDTH + lane, taken, step):
+                attempts = count_attempt(attempts, size)
+                state, u = uniform(state)
+                tile, lane = _sweep(data, starts, normal, step + 1, u, total, amplitudes)
+            taken[step] = tile * WIDTH + lane
+
+            if step + 1 < size:
+                for j in range(size):
+                    row[j] = flat[tile * tile_length + starts[j] + lane]
+                _eliminate(tableau, stride, normal, row, amplitudes[lane], step, size)
+        write_ascending(taken, size, items, offsets[sample])
+    return items
+
+
+@inlined
+def _sweep(
+    data: Array, starts: Indices, normal: Array, count: int, u: float, total: float, out: Array
+) -> tuple[int, int]:
+    """The tile and lane at which the weights reach the share `u`, with that tile's amplitudes.
+
+    Orthonormal eigenvectors make the weights sum to `total`, which is |h|². So the sweep can stop
+    at its target, and start from the nearer end: on average it sees a quarter of the items.
+    """
+    n_tiles, rank, _ = data.shape
+    target = min(u, 1.0 - u) * total
+    for visited in range(n_tiles):
+        tile = visited if u < 0.5 else n_tiles - 1 - visited
+        amplitudes = zeros(data)
+        for i in range(count):
+            entries = load(data, tile * rank * WIDTH + starts[i])
+            amplitudes = add_scaled(amplitudes, normal[i], entries)
+        weight = inner(amplitudes, amplitudes).real
+        if target < weight:
+            store(out, 0, amplitudes)
+            return tile, lane_at(out, 0, target if u < 0.5 else weight - target)
+        target -= weight
+    return 0, WIDTH
+
+
+@inlined
+def _eliminate(
+    tableau: Array, stride: int, normal: Array, row: Array, pivot: complex, step: int, size: int
+) -> None:
+    """Make the combination of every later step vanish on the item whose entries are `row`."""
+    scale = -np.conj(pivot) * (1.0 / squared(pivot))
+    for start in range((step + 1) // WIDTH * WIDTH, size, WIDTH):
+        values = load(row, start)
+        for i in range(step):
+            values = add_scaled(values, row[i], load(tableau, i * stride + start))
+        multipliers = add_scaled(zeros(row), scale, values)
+        for i in range(step):
+            at = i * stride + start
+            store(tableau, at, add_scaled(load(tableau, at), normal[i], multipliers))
+        store(tableau, step * stride + start, multipliers)

@@ -1,0 +1,59 @@
+"""A thin factor of a dense kernel, where there is one."""
+
+import math
+
+import numpy as np
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
+
+from dppfast.core.arrays import EPS, Array, Floats, double_type
+
+_STRIP = 128
+# A higher rank than the items divided by this is cheaper to tridiagonalise.
+_THINNESS = 3
+
+
+def rescaled(kernel: Array, weights: Floats) -> Array:
+    """diag(weights) kernel diag(weights), as a new C-ordered array in double precision."""
+    result = np.empty(kernel.shape, double_type(kernel))
+    for start in range(0, len(kernel), _STRIP // 4):
+        rows = slice(start, start + _STRIP // 4)
+        np.multiply(kernel[rows], weights[rows, None], out=result[rows])
+        result[rows] *= weights
+    return result
+
+
+def thin_factor(kernel: Array, weights: Floats, eps: float) -> Array | None:
+    """B with B Bᴴ equal, up to rounding, to the kernel as `weights` scale it to a unit diagonal.
+
+    None if the rank is high or the kernel indefinite; a sample of the items shows most such early.
+    """
+    n_items = len(kernel)
+    tolerance = max(n_items * EPS, (16 + 2 * math.sqrt(n_items)) * eps)
+    few = slice(None, None, _THINNESS)
+    sample = rescaled(kernel[few, few], weights[few])
+    if _pivoted_cholesky(sample, tolerance)[2] > 0.9 * len(sample):
+        return None
+    matrix = rescaled(kernel, weights)
+    diagonal = matrix.diagonal().real.copy()
+    packed, order, rank = _pivoted_cholesky(matrix, tolerance)
+    if not 0 < rank <= n_items // _THINNESS:
+        return None
+    factor = np.empty((n_items, rank), packed.dtype)
+    factor[order - 1] = np.tril(packed[:, :rank])
+
+    # Cholesky only watches the diagonal, and leaves the other triangle as it was: check all of it.
+    np.fill_diagonal(packed, diagonal)
+    (subtract,) = get_blas_funcs(["herk" if np.iscomplexobj(packed) else "syrk"], [packed])
+    residual = subtract(-1.0, factor, beta=1.0, c=packed, lower=0, overwrite_c=1)
+    for start in range(0, n_items, _STRIP):
+        columns = slice(start, start + _STRIP)
+        for part in (residual[:start, columns], np.triu(residual[columns, columns])):
+            if not np.abs(part).max(initial=0.0) <= 2 * tolerance:
+                return None
+    return factor.conj()  # LAPACK saw the transpose, which is the conjugate
+
+
+def _pivoted_cholesky(matrix: Array, tolerance: float) -> tuple[Array, Array, int]:
+    (factorise,) = get_lapack_funcs(["pstrf"], [matrix])
+    packed, order, rank, _ = factorise(matrix.T, tol=tolerance, lower=1, overwrite_a=1)
+    return packed, order, rank

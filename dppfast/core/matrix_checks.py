@@ -1,0 +1,88 @@
+"""What a kernel or a basis must satisfy, and how much of a departure is only rounding."""
+
+import math
+
+import numpy as np
+
+from dppfast.core.arrays import EPS, Array, precision
+from dppfast.core.factor import check_finite
+
+_STRIP = 64
+_N_PROBES = 2
+
+
+class NotSemidefiniteError(ValueError):
+    """A kernel has a negative eigenvalue that rounding does not explain."""
+
+    def __init__(self, lowest: float, highest: float) -> None:
+        super().__init__(lowest, highest)
+
+    def __str__(self) -> str:
+        lowest, highest = self.args
+        return (
+            f"The kernel is not positive semidefinite: it has the eigenvalue {lowest:.6g} (the "
+            f"largest is {highest:.6g}). Use a semidefinite similarity such as 'linear', 'cosine' "
+            f"or 'rbf', or add a little more than {-lowest:.3g} to its diagonal."
+        )
+
+
+def absolute_noise(largest: float, eps: float) -> float:
+    """How far an entry of a negligible row may be off, where the largest entry is `largest`.
+
+    Such a row looks just like a real one of very low quality. It passes for noise only if it is
+    also negligible beside the identity in L + I.
+    """
+    return min(64 * eps * largest, math.sqrt(eps))
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def check_hermitian(matrix: Array) -> None:
+    """Name an entry that is NaN, infinite, or unlike its mirror image."""
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(
+            f"A kernel matrix must be square; got shape {matrix.shape}. "
+            "For features, a row an item, use kernel='linear'."
+        )
+    eps, roots = precision(matrix), np.sqrt(np.abs(matrix.diagonal()), dtype=np.float64)
+    tolerance = 1e-6 if eps == EPS else 1e-5  # many a float64 kernel was computed in float32
+    slack = absolute_noise(roots.max(initial=0.0) ** 2, eps)
+    for start in range(0, len(matrix), _STRIP):
+        rows, stop = slice(start, start + _STRIP), start + _STRIP
+        mirror = matrix[:stop, rows].T
+        gaps = matrix[rows, :stop] - (mirror.conj() if np.iscomplexobj(matrix) else mirror)
+        if not gaps.any():
+            continue
+        is_close = np.abs(gaps) <= tolerance * roots[rows, None] * roots[:stop] + slack
+        if not is_close.all():
+            check_finite(matrix)
+            i, j = np.argwhere(~is_close)[0] + [start, 0]
+            kind = "Hermitian" if np.iscomplexobj(matrix) else "symmetric"
+            raise ValueError(
+                f"The kernel is not {kind}: entry ({i}, {j}) is {matrix[i, j]:.9g} but entry "
+                f"({j}, {i}) is {matrix[j, i]:.9g}. If that is harmless, pass (M + M.conj().T) / 2."
+            )
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def check_orthonormal(columns: Array) -> None:
+    """Probe Uᴴ U = I with random vectors, in O(n_items * n_columns)."""
+    n_items, n_columns = columns.shape
+    if n_columns > n_items:
+        raise ValueError(
+            f"{n_columns} columns of length {n_items} cannot be orthonormal. "
+            "Items go in rows: pass the transpose."
+        )
+    # Fixed, so that the verdict is the same every time and the user's generator is left alone.
+    probes = np.random.default_rng(0).standard_normal((n_columns, _N_PROBES))
+    echo = np.zeros_like(probes, dtype=np.result_type(columns, probes))
+    length = 2**16 // max(n_columns, 1) + 1
+    for start in range(0, n_items, length):
+        block = columns[start : start + length].astype(echo.dtype, copy=False)
+        echo += ((block @ probes).conj().T @ block).conj().T
+    error = np.abs(echo - probes).max(initial=0.0)
+    if not error <= (1e-5 if precision(columns) == EPS else 1e-4):
+        check_finite(columns)
+        raise ValueError(
+            f"The columns are not orthonormal: U^H U differs from the identity by about {error:.2g}. "
+            "numpy.linalg.qr(U)[0] has the same span and is orthonormal."
+        )

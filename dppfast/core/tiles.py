@@ -1,0 +1,187 @@
+"""Eigenvectors laid out for sampling.
+
+Items are cut into tiles of `WIDTH`, and `data[tile, j]` holds eigenvector j on one tile. FFS
+combines a few eigenvectors on a tile in registers, and rejection finds an item's entries close
+together, so one copy serves both. The last tile is padded with zeros.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy.linalg import qr
+
+from dppfast.core.arrays import Array, Floats, Indices, widened
+from dppfast.core.jit import compiled, inlined
+from dppfast.core.lanes import WIDTH, inner, load
+
+_CACHE_LINE = 64
+_WORTH_ALIGNING = 1024
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    """An array that starts on a cache line, so that no SIMD load straddles two."""
+    count = int(np.prod(shape))
+    if count < _WORTH_ALIGNING:
+        return np.empty(shape, dtype)
+    spare = np.empty(count + _CACHE_LINE, dtype)
+    start = -spare.ctypes.data % _CACHE_LINE // dtype.itemsize
+    return spare[start : start + count].reshape(shape)
+
+
+class Tiles:
+    """An (n_items, rank) matrix with orthonormal columns, to be filled by `write`."""
+
+    def __init__(self, n_items: int, rank: int, dtype: np.dtype[Any]) -> None:
+        self.n_items, self.rank = n_items, rank
+        self.data = aligned_empty((-(-n_items // WIDTH), rank, WIDTH), dtype)
+        self.data[-1:] = 0
+
+    @classmethod
+    def from_columns(cls, matrix: Array) -> Self:
+        """A tiled copy of `matrix`."""
+        tiles = cls(len(matrix), matrix.shape[1], matrix.dtype)
+        tiles.write(0, matrix)
+        return tiles
+
+    def write(self, start: int, rows: Array, transform: Array | None = None) -> None:
+        """Store `rows @ transform` from item `start`, a multiple of `WIDTH`, onward."""
+        first, (n_whole, n_left) = start // WIDTH, divmod(len(rows), WIDTH)
+        whole = rows[: n_whole * WIDTH].reshape(n_whole, WIDTH, rows.shape[1]).transpose(0, 2, 1)
+        parts = [(whole, self.data[first : first + n_whole])]
+        if n_left:
+            parts.append((rows[-n_left:].T, self.data[first + n_whole, :, :n_left]))
+        for source, target in parts:
+            if transform is None:
+                target[...] = source
+            else:
+                np.matmul(transform.T, source, out=target)
+
+    def rows(self, items: Indices) -> Array:
+        """The entries of these items, along a new last axis."""
+        return self.data[items // WIDTH, :, items % WIDTH]
+
+    def leverage(self, weights: Floats) -> Floats:
+        """For each item, the sum over eigenvectors of weight times squared entry."""
+        return _leverage(self.data, weights)[: self.n_items]
+
+    @cached_property
+    def cumulative(self) -> Floats:
+        """Each eigenvector's running squared norm at the end of each tile: (rank, n_tiles)."""
+        return _cumulative(self.data)
+
+    @cached_property
+    def completed(self) -> "Tiles":
+        """These columns, then more that make them a basis of the whole space."""
+        if self.rank == self.n_items:
+            return self
+        columns = self.rows(np.arange(self.n_items))
+        others = qr(widened(columns))[0][:, self.rank :]
+        return Tiles.from_columns(np.hstack([columns, others]))
+
+    def holding(self, columns: Indices) -> tuple["Tiles", Indices]:
+        """Tiles that hold these eigenvectors, and their numbers there."""
+        return self, columns
+
+    def whole(self) -> "Tiles":
+        """Tiles that hold every eigenvector."""
+        return self
+
+
+class LazyTiles:
+    """Eigenvectors that are dear to compute, so that a first small draw computes only its own.
+
+    `compute(columns)` gives those eigenvectors, or all for None. It may decline a few with None.
+    """
+
+    def __init__(
+        self, n_items: int, rank: int, compute: Callable[[Indices | None], Array | None]
+    ) -> None:
+        self.n_items, self.rank = n_items, rank
+        # One attribute, replaced at once, keeps this safe among threads without a lock.
+        self._source: Tiles | Callable[[Indices | None], Array | None] = compute
+        self._is_fresh = True
+
+    def holding(self, columns: Indices) -> tuple[Tiles, Indices]:
+        """Tiles that hold these eigenvectors, and their numbers there."""
+        source, was_fresh, self._is_fresh = self._source, self._is_fresh, False
+        if was_fresh and callable(source) and 4 * len(columns) <= self.rank:
+            needed, numbers = np.unique(columns, return_inverse=True)
+            if (vectors := source(needed)) is not None:
+                return Tiles.from_columns(vectors), numbers
+        return self.whole(), columns
+
+    def whole(self) -> Tiles:
+        """Tiles that hold every eigenvector."""
+        source = self._source
+        if callable(source):
+            vectors = source(None)
+            assert vectors is not None
+            source = self._source = Tiles.from_columns(vectors)
+        return source
+
+
+@compiled
+def aligned_scratch(length: int, data: Array) -> Array:
+    """Double-precision zeros, complex if `data` is, that start on a cache line."""
+    spare = np.full(length + _CACHE_LINE // 8, 0.0 * data[0, 0, 0])
+    start = -np.int64(spare.ctypes.data) % _CACHE_LINE // spare.itemsize
+    return spare[start : start + length]
+
+
+@inlined
+def padded(count: int) -> int:
+    """`count`, rounded up to whole runs of lanes."""
+    return (count + WIDTH - 1) // WIDTH * WIDTH
+
+
+@inlined
+def squared(number: complex) -> float:
+    """The squared modulus, in double precision."""
+    return float(np.float64(number.real) ** 2 + np.float64(number.imag) ** 2)
+
+
+@inlined
+def lane_at(values: Array, offset: int, target: float) -> int:
+    """The lane at which the running squared norm of flat `values` from `offset` passes `target`.
+
+    That is never a lane of weight zero. It is `WIDTH` if rounding left the target out of reach,
+    and the caller then draws again.
+    """
+    running, lane = 0.0, WIDTH
+    for position in range(WIDTH):
+        running += squared(values[np.uint64(offset + position)])
+        lane -= running > target
+    return lane
+
+
+@inlined
+def count_attempt(attempts: int, size: int) -> int:
+    """One more attempt at an item. So many fail only on columns that were never checked."""
+    if attempts > 1000 * size:
+        raise ValueError("The columns are not orthonormal. Pass check_input=True for the details.")
+    return attempts + 1
+
+
+@compiled
+def _cumulative(data: Array) -> Floats:
+    n_tiles, rank, _ = data.shape
+    cumulative, running = np.empty((rank, n_tiles)), np.zeros(rank)
+    for tile in range(n_tiles):
+        for column in range(rank):
+            entries = load(data, (tile * rank + column) * WIDTH)
+            running[column] += inner(entries, entries).real
+            cumulative[column, tile] = running[column]
+    return cumulative
+
+
+@compiled
+def _leverage(data: Array, weights: Floats) -> Floats:
+    n_tiles, rank, _ = data.shape
+    leverage = np.zeros(n_tiles * WIDTH)
+    for tile in range(n_tiles):
+        for column in range(rank):
+            for lane in range(WIDTH):
+                leverage[tile * WIDTH + lane] += weights[column] * squared(data[tile, column, lane])
+    return leverage

@@ -1,0 +1,50 @@
+"""All eigenvalues of a dense Hermitian matrix at once, and eigenvectors only when asked for."""
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal, get_lapack_funcs, lapack
+
+from dppfast.core.arrays import Array, Indices
+
+_BLOCK = 64
+# Nearer eigenvalues leave their vectors ill-defined, and a seed must give the same subset whether
+# they were computed alone or with all the others.
+_MIN_RELATIVE_GAP = 1e-8
+
+
+class Tridiagonal:
+    """The reduction of `matrix`, which it overwrites. `values` are descending."""
+
+    def __init__(self, matrix: Array) -> None:
+        (reduce,) = get_lapack_funcs(["hetrd" if np.iscomplexobj(matrix) else "sytrd"], [matrix])
+        # The transpose is in Fortran order, and is the conjugate; `vectors` undoes that.
+        packed, self._diagonal, self._beside, self._tau, _ = reduce(
+            matrix.T, lower=1, lwork=_BLOCK * len(matrix), overwrite_a=1
+        )
+        self._reflectors = np.asfortranarray(packed[1:, :-1])
+        self.values = eigh_tridiagonal(
+            self._diagonal, self._beside, eigvals_only=True, lapack_driver="sterf"
+        )[::-1]
+
+    def vectors(self, rank: int, live: Array, columns: Indices | None) -> Array | None:
+        """Some of the first `rank` eigenvectors or all of them, zero outside the `live` items."""
+        if columns is None:
+            small = eigh_tridiagonal(self._diagonal, self._beside)[1][:, ::-1][:, :rank]
+        elif (small := self._isolated(columns)) is None:
+            return None
+        name = "unmqr" if np.iscomplexobj(self._reflectors) else "ormqr"
+        (reflect,) = get_lapack_funcs([name], [self._reflectors])
+        workspace = _BLOCK * (small.shape[1] + 2 * _BLOCK)
+        rest = reflect("L", "N", self._reflectors, self._tau, small[1:], workspace)[0]
+        vectors = np.vstack([small[:1], rest])
+        vectors[~live] = 0.0
+        return vectors.conj() if np.iscomplexobj(vectors) else vectors
+
+    def _isolated(self, columns: Indices) -> Array | None:
+        gaps = -np.diff(self.values, prepend=np.inf, append=-np.inf)
+        if min(gaps[columns].min(), gaps[columns + 1].min()) < _MIN_RELATIVE_GAP * self.values[0]:
+            return None
+        n = len(self.values)
+        one_block = np.ones(n, np.int32), np.full(n, n, np.int32)
+        ascending = self.values[columns[::-1]]
+        vectors, failed = lapack.dstein(self._diagonal, self._beside, ascending, *one_block)
+        return None if failed else vectors[:, ::-1]

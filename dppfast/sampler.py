@@ -1,0 +1,348 @@
+"""`DPPSampler`: a DPP as a scikit-learn estimator."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags, _safe_indexing, indexable
+from sklearn.utils.validation import validate_data
+
+from dppfast import _inputs
+from dppfast._kernels import FACTORED, MATRICES, Kernel, check_kernel, pairwise_similarity
+from dppfast.core import ensembles
+from dppfast.core.arrays import Floats, Indices
+from dppfast.core.conditioned import condition
+from dppfast.core.draw import METHODS
+from dppfast.core.ensemble import Ensemble
+from dppfast.core.limits import require_dense_kernel
+from dppfast.core.rng import RandomStateLike, draw_seed
+
+__all__ = ["DPPSampler"]
+
+
+class DPPSampler(BaseEstimator):
+    """Draw diverse subsets, exactly, from a determinantal point process.
+
+    A subset S has probability proportional to the determinant of L on S, where
+    ``L = diag(quality) (similarity + ridge * I) diag(quality)``. `fit` decomposes L once. Each draw
+    selects eigenvectors and hands them to Fast Fermion Sampling.
+
+    Parameters
+    ----------
+    size : int, optional
+        The number of items in a subset: an exact k-DPP. None leaves the size random.
+    kernel : str or callable, default="linear"
+        "linear", "cosine", "rbf", "laplacian", "polynomial", "chi2" or a function ``f(X, Y)`` of
+        two matrices make the similarity from features; the first two form no n_items × n_items
+        matrix if there are fewer features than items. With "precomputed", X is the similarity;
+        with "marginal", the marginal kernel K; with "projection", orthonormal columns U such that
+        K = U Uᴴ, and `size` defaults to their number. These three may be complex.
+    gamma : float, optional
+        The coefficient of a scikit-learn kernel that has one. Others ignore it.
+    kernel_params : dict, optional
+        Further arguments of the kernel function.
+    expected_size : float, optional
+        Rescale all of L so that the random size has this mean.
+    ridge : float, default=0.0
+        Added to the similarity's diagonal, so that `size` may exceed its rank.
+    method : {"auto", "ffs", "rejection"}, default="auto"
+        All are exact. "auto" is FFS unless there are over 2,048 items and over 32 for each one
+        drawn; there it takes the faster of the two, judged from the shapes alone.
+    n_jobs : int, optional
+        Threads for a batch; -1 uses every core. Results do not depend on it.
+    random_state : int, RandomState or Generator, optional
+        Starts a stream at `fit`: successive draws differ, and a refit repeats them. So does a
+        pickled or forked copy, so give each worker's call a seed of its own. None reads NumPy's
+        global state on every call. Across releases the law is promised, but not which subset a
+        seed gives.
+
+    Attributes
+    ----------
+    n_items_ : int
+        The number of items.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of str
+        Their names, if X had any.
+
+    See Also
+    --------
+    select : The greedy most likely subset, with no decomposition.
+    LogLinearQuality : Learns `quality` from subsets that were chosen.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dppfast import DPPSampler
+    >>> X = np.random.default_rng(0).normal(size=(1000, 16))
+    >>> sampler = DPPSampler(5, random_state=0).fit(X)
+    >>> sampler.sample(3).shape
+    (3, 5)
+    >>> 7 in sampler.condition(include=[7]).sample()
+    True
+    >>> print(sampler.inclusion_probabilities().sum().round(9))
+    5.0
+    """
+
+    def __init__(
+        self,
+        size: int | None = None,
+        *,
+        kernel: Kernel = "linear",
+        gamma: float | None = None,
+        kernel_params: Mapping[str, Any] | None = None,
+        expected_size: float | None = None,
+        ridge: float = 0.0,
+        method: str = "auto",
+        n_jobs: int | None = None,
+        random_state: RandomStateLike = None,
+    ) -> None:
+        self.size = size
+        self.kernel = kernel
+        self.gamma = gamma
+        self.kernel_params = kernel_params
+        self.expected_size = expected_size
+        self.ridge = ridge
+        self.method = method
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None, quality: ArrayLike | None = None) -> Self:
+        """Decompose the kernel of these items.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_items, n_features)
+            A row an item, read as `kernel` says. It is neither changed nor kept.
+        y : None
+            Ignored.
+        quality : array-like of shape (n_items,), optional
+            A weight of zero or more for each item. A subset's probability carries its square.
+
+        Returns
+        -------
+        DPPSampler
+            This sampler, fitted.
+        """
+        self._check_parameters(has_quality=quality is not None)
+        matrix = _inputs.as_matrix(X, keep_sparse=self.kernel not in MATRICES)
+        weights = _inputs.as_quality(quality, matrix.shape[0])
+        ensemble = self._decompose(matrix, weights)
+        seed = None if self.random_state is None else draw_seed(self.random_state)
+        validate_data(self, X, skip_check_array=True)
+        self.n_items_, self.n_features_in_ = matrix.shape
+        self._ensemble, self._quality = ensemble, weights
+        self._default_size = ensemble.rank if self.kernel == "projection" else None
+        self._stream = None if seed is None else np.random.default_rng(seed)
+        return self
+
+    def _check_parameters(self, has_quality: bool) -> None:
+        check_kernel(self.kernel)
+        _inputs.check_choice(self.method, "method", METHODS)
+        _inputs.check_n_jobs(self.n_jobs)
+        _inputs.as_amount(self.ridge, "ridge")
+        if self.size is not None:
+            _inputs.as_count(self.size, "size")
+        if self.expected_size is not None:
+            _inputs.as_amount(self.expected_size, "expected_size", positive=True)
+            if self.size is not None:
+                raise ValueError("size fixes the size, so expected_size cannot act. Set only one.")
+        given = {"quality": has_quality, "ridge": self.ridge, "expected_size": self.expected_size}
+        if self.kernel in ("marginal", "projection") and any(given.values()):
+            raise ValueError(
+                f"{' and '.join(name for name in given if given[name])} would change L, but "
+                f"kernel={self.kernel!r} gives K. Leave that out, or use kernel='precomputed'."
+            )
+
+    def _decompose(self, X: Any, quality: Floats | None) -> Ensemble:
+        if self.kernel == "marginal":
+            return ensembles.from_marginal(X)
+        if self.kernel == "projection":
+            return ensembles.from_projection(X)
+        if self.kernel == "precomputed":
+            ensemble = ensembles.from_kernel(X, quality, self.ridge)
+        elif X.dtype.kind == "c":
+            raise ValueError(
+                "Complex data not supported as features. Pass X @ X.conj().T with "
+                "kernel='precomputed', or orthonormal columns with kernel='projection'."
+            )
+        elif self.kernel in FACTORED:
+            ensemble = ensembles.from_features(X, quality, self.ridge, self.kernel == "cosine")
+        else:
+            require_dense_kernel(X.shape[0])
+            X, similarity = pairwise_similarity(X, self.kernel, self.gamma, self.kernel_params)
+            ensemble = ensembles.from_kernel(similarity(X, X), quality, self.ridge)
+        if self.expected_size is None:
+            return ensemble
+        return ensemble.with_mean_size(self.expected_size)
+
+    def sample(
+        self,
+        n_samples: int | None = None,
+        *,
+        size: int | None = None,
+        random_state: RandomStateLike = None,
+    ) -> Indices | list[Indices]:
+        """Draw exact, independent subsets.
+
+        Parameters
+        ----------
+        n_samples : int, optional
+            How many. None draws one.
+        size : int, optional
+            Overrides the sampler's size for this call.
+        random_state : int, RandomState or Generator, optional
+            Fixes this call's result, whatever came before, and leaves the sampler's stream alone.
+
+        Returns
+        -------
+        ndarray or list of ndarray
+            Ascending item numbers: one array if `n_samples` is None; otherwise an array of shape
+            (n_samples, size) where the size is fixed, and a list of arrays where it is random.
+        """
+        ensemble, size = self._fitted(), self._size(size)
+        count = 1 if n_samples is None else _inputs.as_count(n_samples, "n_samples")
+        _inputs.check_choice(self.method, "method", METHODS)
+        seed = draw_seed(self._stream if random_state is None else random_state)
+        batch = ensemble.draw(count, size, seed, self.method, self.n_jobs)
+        if n_samples is None:
+            return batch.items
+        return batch.as_list() if size is None else batch.items.reshape(count, size)
+
+    def select(self, size: int | None = None, *, window: int | None = None) -> Indices:
+        """Pick a likely subset greedily, as :func:`dppfast.select` does.
+
+        Parameters
+        ----------
+        size : int, optional
+            Overrides the sampler's size for this call. One of the two must be set.
+        window : int, optional
+            Ask for diversity only among each run of this many consecutive picks.
+
+        Returns
+        -------
+        ndarray of shape (size,)
+            Item numbers in the order picked, after any that `condition` included.
+        """
+        ensemble, size = self._fitted(), self._size(size)
+        if size is None:
+            raise ValueError("select needs a size: pass one, or set the sampler's.")
+        if size > self.n_items_:
+            raise ValueError(f"size={size} is more than the {self.n_items_} items. Lower the size.")
+        window = None if window is None else _inputs.as_count(window, "window", minimum=1)
+        return ensemble.greedy(size, window, self._quality)
+
+    def condition(self, include: Iterable[int] = (), exclude: Iterable[int] = ()) -> Self:
+        """Force some items in and others out.
+
+        Parameters
+        ----------
+        include, exclude : collection of int
+            The items that every subset has, and those that none has.
+
+        Returns
+        -------
+        DPPSampler
+            A new fitted sampler of the exact conditional law. Items keep their numbers, and its
+            size counts the included ones. Its stream is seeded from this sampler's.
+        """
+        conditioned = copy.copy(self)
+        conditioned._ensemble = condition(
+            self._fitted(),
+            _inputs.as_items(include, self.n_items_, "include"),
+            _inputs.as_items(exclude, self.n_items_, "exclude"),
+        )
+        if self._stream is not None:
+            conditioned._stream = np.random.default_rng(draw_seed(self._stream))
+        return conditioned
+
+    def log_prob(self, subsets: Iterable[Iterable[int]], *, size: int | None = None) -> Floats:
+        """The log probability of each subset.
+
+        Parameters
+        ----------
+        subsets : sequence of collections of int
+            For a single subset, pass ``[subset]``.
+        size : int, optional
+            Overrides the sampler's size for this call.
+
+        Returns
+        -------
+        ndarray of shape (n_subsets,)
+            Minus infinity for a subset that cannot occur, such as one of another size.
+        """
+        ensemble = self._fitted()
+        checked = [_inputs.as_items(subset, self.n_items_, "each subset") for subset in subsets]
+        return ensemble.log_prob(checked, self._size(size))
+
+    def inclusion_probabilities(self, *, size: int | None = None) -> Floats:
+        """Each item's probability of being in a sample.
+
+        Parameters
+        ----------
+        size : int, optional
+            Overrides the sampler's size for this call.
+
+        Returns
+        -------
+        ndarray of shape (n_items,)
+            They sum to the size, or to the mean size.
+        """
+        return self._fitted().inclusion_probabilities(self._size(size))
+
+    def fit_resample(
+        self, X: Any, y: Any = None, quality: ArrayLike | None = None
+    ) -> tuple[Any, Any]:
+        """Fit, draw one subset and return its rows, as imbalanced-learn's samplers do.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_items, n_features)
+            A row an item.
+        y : array-like of shape (n_items,), optional
+            Labels, which have no say in the draw.
+        quality : array-like of shape (n_items,), optional
+            As in `fit`.
+
+        Returns
+        -------
+        X, y
+            The drawn rows of each, in their own container types; None for `y` if it was None.
+        """
+        X, y = indexable(X, y)
+        rows = self.fit(X, quality=quality).sample()
+        return _safe_indexing(X, rows), None if y is None else _safe_indexing(y, rows)
+
+    @property
+    def rank_(self) -> int:
+        """The kernel's rank, ridge included: the largest size that can be drawn."""
+        return self._fitted().rank
+
+    @property
+    def eigenvalues_(self) -> Floats:
+        """The non-zero eigenvalues of L, or of K where that was given, descending.
+
+        After `condition`, those of the kernel left on the undecided items. Under a ridge with
+        unequal qualities they need the dense kernel, which is decomposed when they are first read.
+        """
+        return self._fitted().eigenvalues
+
+    def _fitted(self) -> Ensemble:
+        try:
+            return self._ensemble
+        except AttributeError:
+            raise NotFittedError("This DPPSampler is not fitted yet. Call fit first.") from None
+
+    def _size(self, size: int | None) -> int | None:
+        size = self.size if size is None else size
+        return self._default_size if size is None else _inputs.as_count(size, "size")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.pairwise = self.kernel in ("precomputed", "marginal")
+        return tags
