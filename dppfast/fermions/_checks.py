@@ -1,0 +1,33 @@
+"""Checks that the public functions of this package share."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dppfast.core.arrays import Array, widened
+
+
+def as_numbers(values: ArrayLike, name: str, *, real: bool = False) -> Array:
+    """Convert to float64, or to complex128 unless `real`."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} must be an array, but its rows differ in length.") from None
+    if array.dtype.kind not in ("biuf" if real else "biufc"):
+        kind = "real numbers" if real else "numbers"
+        raise ValueError(f"{name} must hold {kind}; got the type {array.dtype}.")
+    return widened(array)
+
+
+def check_finite(array: Array, name: str) -> None:
+    """Name the first entry that is NaN or infinite."""
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(array))[0]
+        index = str(where.tolist()) if array.ndim else ""
+        raise ValueError(f"{name}{index} is {array[tuple(where)]}; it must be finite.")
+
+
+def check_count(value: object, name: str, least: int) -> int:
+    """Return `value` if it is an integer of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, (int, np.integer)) or value < least:
+        raise ValueError(f"{name} must be an integer of at least {least}; got {value!r}.")
+    return int(value)

@@ -1,0 +1,68 @@
+"""The user's orbitals, seen as a checked function on the unit cube."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dppfast.core.arrays import Array, Floats
+from dppfast.fermions._checks import as_numbers
+
+# The overlap matrix of this many orbitals takes 256 MiB, and one sample takes hours.
+MAX_ORBITALS = 4096
+
+
+class Orbitals:
+    """Evaluates `function` on the box `bounds`, which a lattice cuts into cells of side one.
+
+    A lattice's orbitals are thus step functions in continuous space, and one walk serves both.
+    """
+
+    def __init__(self, function: Callable[[Array], ArrayLike], bounds: Floats, *, lattice: bool):
+        if not callable(function):
+            raise TypeError(
+                f"orbitals must be a function of positions; got {type(function).__name__}. "
+                "For a matrix with a row for each site, use dppfast.sample_projection."
+            )
+        self.function = function
+        self.lattice = lattice
+        self.low, self.high = bounds.T
+        self.sides = self.high - self.low
+        self.dim = len(bounds)
+
+        probes = np.linspace(0.2, 0.7, 11)[:, None].repeat(self.dim, axis=1)
+        self.count = self._evaluate(self.positions(probes)).shape[1]
+        if not 1 <= self.count <= MAX_ORBITALS:
+            raise ValueError(f"There must be 1 to {MAX_ORBITALS:,} orbitals; got {self.count:,}.")
+
+    def positions(self, points: Floats) -> Array:
+        """Turn points of the unit cube into the user's coordinates."""
+        positions: Floats = np.minimum(self.low + points * self.sides, self.high - self.lattice)
+        return positions.astype(np.int64) if self.lattice else positions
+
+    def __call__(self, points: Floats) -> Array:
+        values = self._evaluate(self.positions(points))
+        if values.shape[1] != self.count:
+            raise ValueError(_shape_message((len(points), self.dim), values.shape))
+        if not np.isfinite(values).all():
+            row, column = np.argwhere(~np.isfinite(values))[0]
+            raise ValueError(
+                f"Orbital {column} is {values[row, column]} at "
+                f"{self.positions(points[row]).tolist()}; it must be finite on the whole domain."
+            )
+        return values
+
+    def _evaluate(self, positions: Array) -> Array:
+        values = as_numbers(self.function(positions), "The result of orbitals")
+        if values.ndim == 3 and values.shape[1] == self.dim == 1:
+            values = values[:, 0]  # what table[sites] gives
+        if values.ndim != 2 or len(values) != len(positions):
+            raise ValueError(_shape_message(positions.shape, values.shape))
+        return values
+
+
+def _shape_message(given: tuple[int, ...], returned: tuple[int, ...]) -> str:
+    return (
+        "orbitals must map positions of shape (m, dim) to values of shape (m, N), a column for "
+        f"each orbital, with the same N on every call; given {given}, it returned {returned}."
+    )

@@ -1,0 +1,67 @@
+"""The check that orbitals are orthonormal on the domain, without which FFS is biased."""
+
+import warnings
+
+import numpy as np
+
+from dppfast.core.arrays import Array, Floats
+from dppfast.fermions._orbitals import Orbitals
+from dppfast.fermions._proposal import Proposal, stratified_blocks
+
+TOLERANCE = 0.01
+_MIN_BLOCKS, _MAX_BLOCKS = 8, 128
+_MARGIN = 6  # standard errors, as there are N² overlaps that could stray by chance
+
+
+def check_overlaps(orbitals: Orbitals, proposal: Proposal, rng: np.random.Generator) -> float:
+    """Integrate until the overlaps are known to be right or wrong; return the proposal's misfit.
+
+    The misfit is the number of jumps that do the work of one draw from the one-particle density.
+    """
+    blocks = stratified_blocks(orbitals.dim, rng)
+    total: Array = np.zeros((orbitals.count, orbitals.count))
+    squares, identity = np.zeros_like(total), np.eye(orbitals.count)
+    second_moment = 0.0
+    for n in range(1, _MAX_BLOCKS + 1):
+        points, jacobians = proposal.transform(next(blocks))
+        values = orbitals(points) / proposal.scale * np.sqrt(jacobians)[:, None]
+        gram = values.conj().T @ values / len(values)
+        total = total + gram
+        squares += np.abs(gram - gram.diagonal().mean() * identity) ** 2
+        second_moment += np.mean(np.linalg.norm(values, axis=1) ** 4)
+        if n < _MIN_BLOCKS:
+            continue
+        if not total.any():
+            raise ValueError("The orbitals are zero almost everywhere. Narrow the domain.")
+        common = np.trace(total).real / orbitals.count
+        overlaps = total / common
+        departure = np.abs(overlaps - identity)
+        error = np.sqrt(np.maximum(n * squares / common**2 - departure**2, 0) / (n - 1))
+        if (departure + _MARGIN * error).max() < TOLERANCE:
+            break
+        # An error estimated from few blocks is itself uncertain, so refusing takes more of them.
+        if n >= 4 * _MIN_BLOCKS and (departure - _MARGIN * error).max() > TOLERANCE:
+            raise ValueError(_refusal(overlaps, departure - _MARGIN * error))
+    if (doubt := _MARGIN * error.max()) > 10 * TOLERANCE:
+        warnings.warn(
+            f"The orbitals' overlaps could be checked only to within {doubt:.2g}. If they are not "
+            "orthonormal, the samples are biased. A narrower domain makes the check sharper.",
+            stacklevel=4,
+        )
+    return float(n * second_moment / np.trace(total).real ** 2)
+
+
+def _refusal(overlaps: Array, excess: Floats) -> str:
+    i, j = sorted(np.unravel_index(excess.argmax(), excess.shape))
+    if i == j:
+        norms = overlaps.diagonal().real
+        i, j = norms.argmin(), norms.argmax()
+        fault = f"the squared norm of orbital {i} is {norms[i] / norms[j]:.3g} of orbital {j}'s"
+    else:
+        fault = f"orbitals {i} and {j} overlap by {abs(overlaps[i, j]):.3g}"
+    return (
+        f"The orbitals must be orthonormal on the domain, up to a common factor, but {fault}. "
+        "If the domain cuts them off, widen it; if it is vastly wider than they are, narrow it. "
+        "Otherwise multiply them by the inverse square root of their overlap matrix, which leaves "
+        "the Slater determinant's law unchanged."
+    )
