@@ -1,14 +1,17 @@
 """Validation of the ground sets and observed subsets that `LogLinearQuality` learns from."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from dppfast._inputs import as_items
 from dppfast.core.arrays import Array, Indices
+from dppfast.core.factor import check_finite
 from dppfast.core.likelihood import Similarity
+from dppfast.core.matrix_checks import check_hermitian
 from dppfast.core.quality_loss import GroundSet
 from dppfast.core.semidefinite import check_semidefinite
 
@@ -39,6 +42,15 @@ def split_ground_set(entry: Any) -> tuple[Any, Any]:
     return entry, None
 
 
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    """Say which of many arrays an error is about."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{name} cannot be used. {error}") from None
+
+
 def _as_floats(value: Any, name: str) -> Array:
     try:
         array = np.asarray(value)
@@ -60,13 +72,8 @@ def check_features(value: Any, name: str, n_features: int | None) -> Any:
         )
     if n_features is not None and features.shape[1] != n_features:
         raise ValueError(f"{name} have {features.shape[1]} columns, but {n_features} are expected.")
-    if not np.isfinite(features.data if sparse.issparse(features) else features).all():
-        entries = sparse.coo_array(features)
-        first = np.isfinite(entries.data).argmin()
-        raise ValueError(
-            f"{name} hold {entries.data[first]} in row {entries.row[first]}, column "
-            f"{entries.col[first]}; replace it with a finite number."
-        )
+    with _naming(name):
+        check_finite(features)
     return features
 
 
@@ -76,33 +83,16 @@ def _check_similarity(value: Any, name: str, n_items: int) -> Similarity:
         raise ValueError(
             f"{name} has shape {matrix.shape}, but its {n_items} items need ({n_items}, {n_items})."
         )
-    try:
+    with _naming(name):
+        check_hermitian(matrix)
         check_semidefinite(matrix)
-    except ValueError as error:
-        raise ValueError(f"{name} is not valid. {error}") from None
     return Similarity(matrix)
 
 
 def _check_subset(value: Any, name: str, n_items: int) -> Indices:
-    subset = np.asarray(sorted(value) if isinstance(value, (set, frozenset)) else value)
-    if subset.dtype == bool and subset.shape == (n_items,):
-        return np.flatnonzero(subset)
-    if subset.ndim != 1 or (subset.size and subset.dtype.kind not in "iu"):
-        raise ValueError(
-            f"{name} must be a sequence of integer indices, or a Boolean mask of length {n_items}; "
-            f"got shape {subset.shape} and type {subset.dtype}."
-        )
-    items = subset.tolist()
-    if outside := [item for item in items if not 0 <= item < n_items]:
-        raise ValueError(
-            f"{name} holds index {outside[0]}, but its ground set has {n_items} items."
-        )
-    if len(set(items)) < len(items):
-        raise ValueError(
-            f"{name} holds index {Counter(items).most_common(1)[0][0]} more than once. List each "
-            "chosen item once; a mask of zeros and ones must have type bool."
-        )
-    return subset.astype(np.int64)
+    if np.shape(value) == (n_items,) and np.asarray(value).dtype == bool:
+        return np.flatnonzero(value)
+    return as_items(value, n_items, name)
 
 
 def check_observations(

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable
-from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import threadpool_limits
 
 from dppfast._ground_sets import check_features, check_observations, is_matrix, split_ground_set
+from dppfast._inputs import as_amount, as_count, check_choice
 from dppfast.core.arrays import Floats
 from dppfast.core.quality_loss import Loss
 from dppfast.core.quality_solvers import lbfgs, match_mean_size, sgd
@@ -201,18 +201,16 @@ class LogLinearQuality(BaseEstimator):
         log_quality = check_features(features, name, len(self.coef_)) @ self.coef_ + self.intercept_
         if log_quality.max(initial=0.0) > np.log(np.finfo(np.float64).max):
             raise ValueError(
-                f"{name} give item {log_quality.argmax()} a quality of exp({log_quality.max():.4g}), "
-                "which overflows. Scale them as the training features were, or raise alpha."
+                f"{name} give item {log_quality.argmax()} a log-quality of "
+                f"{log_quality.max():.4g}, which overflows. Scale them as the training features "
+                "were, or raise alpha."
             )
         quality: Floats = np.exp(log_quality)
         return quality
 
     def _check_parameters(self) -> None:
-        for name, choices in (("likelihood", ("dpp", "k-dpp")), ("solver", ("lbfgs", "sgd"))):
-            if (value := getattr(self, name)) not in choices:
-                raise ValueError(f"{name} must be {choices[0]!r} or {choices[1]!r}; got {value!r}.")
-        for name in ("alpha", "tol"):
-            if not isinstance(value := getattr(self, name), Real) or not 0 <= float(value) < np.inf:
-                raise ValueError(f"{name} must be a finite number, zero or more; got {value!r}.")
-        if not isinstance(self.max_iter, Integral) or self.max_iter < 1:
-            raise ValueError(f"max_iter must be a positive integer; got {self.max_iter!r}.")
+        check_choice(self.likelihood, "likelihood", ("dpp", "k-dpp"))
+        check_choice(self.solver, "solver", ("lbfgs", "sgd"))
+        as_amount(self.alpha, "alpha")
+        as_amount(self.tol, "tol")
+        as_count(self.max_iter, "max_iter", minimum=1)

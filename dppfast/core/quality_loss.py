@@ -35,7 +35,7 @@ class GroundSet:
         return log_minor > -np.inf
 
     def log_likelihood(self, log_quality: Floats, fixed_size: bool) -> tuple[float, Floats]:
-        """The summed log-probability of the subsets, and how often each item is expected in them."""
+        """The subsets' summed log-probability, and how often each item is expected in them."""
         total = self._log_minors + 2 * (self.times_chosen @ log_quality)
         expected = np.zeros(self.n_items)
         for size, count in self.sizes.items() if fixed_size else [(None, self.n_subsets)]:

@@ -1,0 +1,60 @@
+"""Kernel rows that are cheap to compute from features, always in double precision."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dppfast.core.arrays import Array, Floats, double_type
+from dppfast.core.jit import compiled
+
+
+@compiled
+def rbf_row(points: Array, item: int, gamma: float) -> Floats:
+    """exp(-gamma |x - y|²), from differences, so that copies are at a distance of exactly zero."""
+    row = np.empty(len(points))
+    for i in range(len(points)):
+        total = 0.0
+        for f in range(points.shape[1]):
+            gap = np.float64(points[i, f]) - np.float64(points[item, f])
+            total += gap * gap
+        row[i] = math.exp(-gamma * total)
+    return row
+
+
+def cosine_row(features: Array, inverse_norms: Floats, item: int) -> Array:
+    """The cosine of one dense row with every row."""
+    unit = np.multiply(features[item], inverse_norms[item], dtype=double_type(features))
+    return _scaled_products(features, inverse_norms, unit)
+
+
+@compiled
+def _scaled_products(features: Array, scales: Floats, vector: Array) -> Array:
+    products = np.empty(len(features), vector.dtype)
+    for i in range(len(features)):
+        total = vector.dtype.type(0)
+        for f in range(len(vector)):
+            total += vector[f] * features[i, f].conjugate()
+        products[i] = total * scales[i]
+    return products
+
+
+def sparse_unit_rows(features: Any) -> tuple[Any, Floats]:
+    """A copy of a CSR matrix with rows of length one (or zero), and their lengths, at any scale."""
+    units = features.astype(double_type(features))
+    units.sum_duplicates()
+    units.eliminate_zeros()
+    counts = np.diff(units.indptr)
+    norms = np.zeros(len(counts))
+    norms[counts > 0] = np.hypot.reduceat(np.abs(units.data), units.indptr[:-1][counts > 0])
+    units.data /= np.repeat(norms, counts)
+    return units, norms
+
+
+def sparse_cosine_row(units: Any, item: int) -> Array:
+    """The cosine of one of `sparse_unit_rows` with every row."""
+    entries = slice(*units.indptr[item : item + 2])
+    vector = np.zeros(units.shape[1], units.dtype)
+    vector[units.indices[entries]] = units.data[entries].conj()
+    row: Array = (units @ vector).conj()
+    return row
