@@ -72,8 +72,10 @@ class Corpus:
         name = source if isinstance(source, str) else source.name
         n_usable = number = 0
         held_back: list[str] = []
-        for number, (fields, line) in enumerate(self._records(source), 1):
-            place = f"{name}, row {number}" + f" (line {line})" * (line not in (None, number))
+        for number, (fields, line, path) in enumerate(self._records(source), 1):
+            place = path or f"{name}, row {number}" + f" (line {line})" * (
+                line not in (None, number)
+            )
             try:
                 row = self._row(fields, number, place)
             except _BadRowError as error:

@@ -54,11 +54,12 @@ def check_is_text(head: bytes, name: str) -> None:
 
 def _is_utf8(data: bytes) -> bool:
     """Whether `data` is UTF-8, if perhaps with a few stray bytes."""
-    text = data.decode("utf-8", "ignore")
-    n_stray = len(data) - len(text.encode())
-    return n_stray <= len(text) - len(text.encode("ascii", "ignore")) and (
-        n_stray == 0 or n_stray < 0.02 * len(data)
-    )
+    text, n_read = codecs.utf_8_decode(data, "ignore")  # which leaves a last character, cut short
+    n_stray = n_read - len(text.encode())
+    if text.isascii():
+        return data.isascii()
+    n_wide = len(text) - len(text.encode("ascii", "ignore"))
+    return n_stray <= min(n_wide, 0.02 * len(data))
 
 
 def guess_encoding(data: bytes, name: str) -> str:

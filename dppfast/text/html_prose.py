@@ -6,11 +6,12 @@ keeps only the stack of open elements, which is all that choosing the prose need
 
 import html
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from dppfast.text.limits import within_limit
 from dppfast.text.prose import PARAGRAPH_BREAK, Piece
 
 ENTITY = r"&(?:\#[0-9]{1,7}|\#[xX][0-9a-fA-F]{1,6}|[a-zA-Z][a-zA-Z0-9]{1,31});"
@@ -66,6 +67,7 @@ class _Paragraph:
 
 def html_pieces(source: str) -> list[Piece]:
     """The running text of a page: of its main content, where it marks one."""
+    deque(within_limit(_SPECIAL.finditer(source), "entities and lines"), maxlen=0)
     paragraphs = [p for p in _paragraphs(source) if p.n_linked < 0.8 * p.n_characters]
     main = [paragraph for paragraph in paragraphs if paragraph.main]
     # An <article> with little of the text is a teaser for some other page.
@@ -80,7 +82,7 @@ def html_pieces(source: str) -> list[Piece]:
 
 def _paragraphs(source: str, keep_furniture: bool = False) -> Iterator[_Paragraph]:
     paragraph = _Paragraph()
-    for start, end, element, tag in _runs_of_text(source):
+    for start, end, element, tag in within_limit(_runs_of_text(source), "tags"):
         if not element.unseen and (keep_furniture or not element.furniture):
             for piece in _decoded(source, start, end):
                 previous = paragraph.pieces[-1].text if paragraph.pieces else " "

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
+from dppfast.text.limits import within_limit
+
 # Han, kana, Thai, Lao, Khmer and Myanmar: scripts that put no space between words.
 UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3001-\u30ff\u3400-\u9fff"
 LINE_BREAKS = "\n\r\v\f\x1c\x1d\x1e\x85\u2028\u2029"
 
-_LINE = re.compile(f"([^{LINE_BREAKS}]*)(?:\r*\n|[{LINE_BREAKS}]|$)")
+_LINE = re.compile(f"([^{LINE_BREAKS}]*)(?:\r{{0,2}}\n|[{LINE_BREAKS}]|$)")
 _MARKER = re.compile(r"[•◦▪‣●■·]\s*|(?:[-*+–]|\(?(?:\d{1,3}|[a-z])\)|\d{1,3}\.)\s+")
 _FIRST_WORD = re.compile(rf"[{UNSPACED}]|[^ \t]+")
 _FINISHED = re.compile(r"[.!?:…。！？।؟][\"'”’»)\]」』]*$")
@@ -27,7 +29,7 @@ class _Line(NamedTuple):
 
 def find_blocks(text: str) -> Iterator[tuple[int, int]]:
     """Yield the spans that no sentence runs across, without list markers."""
-    lines = [_line(match) for match in _LINE.finditer(text)]
+    lines = [_line(match) for match in within_limit(_LINE.finditer(text), "lines")]
     has_case = not (text.isupper() or text.islower())
     margin = _right_margin(lines, has_case)
     start = None

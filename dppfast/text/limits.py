@@ -1,6 +1,13 @@
 """The sizes past which input is refused, so that a wrong file cannot exhaust memory."""
 
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import TypeVar
+
+Part = TypeVar("Part")
+
 MAX_TEXT_CHARACTERS = 20_000_000
+MAX_TEXT_PARTS = 500_000  # of each kind: lines, sentences, pieces of markup
 MAX_ROW_CHARACTERS = 5_000_000
 MAX_TABLE_CELLS = 100_000_000
 # Text packs some four to one; a gzip file may pass this ratio only while it is still small.
@@ -13,4 +20,14 @@ def check_text_size(n_characters: int, name: str = "the text") -> None:
         raise ValueError(
             f"{name} is longer than the limit of {MAX_TEXT_CHARACTERS:,} characters; "
             "summarize it in parts"
+        )
+
+
+def within_limit(parts: Iterable[Part], kind: str) -> Iterator[Part]:
+    """Pass on the parts of a text, which cost memory however short they are, up to the limit."""
+    stream = iter(parts)
+    yield from islice(stream, MAX_TEXT_PARTS)
+    for _ in stream:
+        raise ValueError(
+            f"the text has more than the limit of {MAX_TEXT_PARTS:,} {kind}; summarize it in parts"
         )

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator
 
 from dppfast.text.html_prose import ENTITY, INLINE_TAGS
+from dppfast.text.limits import within_limit
 from dppfast.text.prose import PARAGRAPH_BREAK, Piece
 
 _MARKUP = re.compile(
@@ -35,11 +36,14 @@ _MARKUP = re.compile(
     | (?P<link>!?\[)
     | (?P<target>\](?:\((?:[^()\n]|\([^()\n]*+\))*+\)|\[(?!\d++\])[^\]\[\n]*+\])?)
     | (?P<emphasis>\*++|_++|~~)
+    | (?P<wrap>(?<=[^\s>])[ ]?\r?\n(?=[ \t>]*+(?!(?:[-*+]|\d++[.)])[ ])[^\s>]))
     | (?P<blank>\n(?=[ \t\r]*+\n))
     """,
     re.MULTILINE | re.DOTALL | re.VERBOSE,
 )
-_REST_OF_HEADING = re.compile(r"(?:[^\s]++|[ \t]++(?!#*+[ \t]*+\r?$))*+([^\n]*+)", re.MULTILINE)
+_REST_OF_HEADING = re.compile(r"(?:[^\s]++|[ \t]++(?!#*+[ \t]*+\r?$))*+([^\n]*+\n?)", re.MULTILINE)
+_LINE_START = re.compile(r"([ \t>]*+)[*_`\[]*+(.?)")
+_SHORT_LINE = 50
 _INDENTED_LINES = re.compile(r"[^\n]*+(?:\n(?:[ ]{4}|\t)[^\n]*+)*+")
 _SENTENCE_END = re.compile(r"[.!?][\"'”’)*_]*\s*$")
 
@@ -48,7 +52,7 @@ def markdown_pieces(source: str) -> list[Piece]:
     """The running text of a document. List markers stay, for the layout to find."""
     pieces = []
     position = 0
-    for edit in sorted(_edits(source), key=lambda edit: edit.start):
+    for edit in sorted(_edits(source), key=lambda edit: (edit.start, -edit.end)):
         if edit.start >= position:  # else it lies inside something that is already gone
             pieces += [Piece(position, edit.start, source[position : edit.start]), edit]
             position = edit.end
@@ -59,7 +63,7 @@ def _edits(source: str) -> Iterator[Piece]:
     """Each piece of markup, with what to read in its place."""
     links: list[re.Match[str]] = []
     emphases: dict[str, re.Match[str]] = {}
-    for match in _MARKUP.finditer(source):
+    for match in within_limit(_MARKUP.finditer(source), "pieces of markup"):
         start, end = match.span()
         kind = match.lastgroup
         if kind == "block":
@@ -87,6 +91,8 @@ def _edits(source: str) -> Iterator[Piece]:
                 yield Piece(start, end, "")
         elif kind == "emphasis":
             yield from _emphasis(source, match, emphases)
+        elif kind == "wrap":
+            yield from _wrap(source, start, end)
         elif kind == "blank":
             links.clear()
             emphases.clear()
@@ -98,6 +104,14 @@ def _indented_code(source: str, start: int) -> Iterator[Piece]:
     is_whole_paragraph = source[end + 1 : end + 2] in "\r\n"
     if is_whole_paragraph and not _SENTENCE_END.search(source[max(start, end - 8) : end]):
         yield Piece(start, end, PARAGRAPH_BREAK)
+
+
+def _wrap(source: str, start: int, end: int) -> Iterator[Piece]:
+    """A line break is a space, except where a short line may be a headline in plainer text."""
+    following = next(_LINE_START.finditer(source, end))
+    is_short = start < _SHORT_LINE or "\n" in source[start - _SHORT_LINE : start]
+    if following[2].islower() or not is_short:
+        yield from (Piece(start, end, " "), Piece(*following.span(1), ""))
 
 
 def _emphasis(

@@ -15,7 +15,7 @@ from dppfast.text import limits
 from dppfast.text.encoding import check_is_text, guess_encoding, unicode_encoding
 
 _CHUNK_BYTES = 1 << 18
-_LINE = re.compile(r"[^\r\n]*+(?:\r*+\n|\r)|[^\r\n]++")
+_LINE = re.compile(r"[^\r\n]*+(?:\r?\n|\r)|[^\r\n]++")
 
 # What `TextFile.lines` gives in place of a line that is too long to hold.
 OVERLONG = "\udcff\n"

@@ -5,7 +5,7 @@ import errno
 import json
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,6 +29,7 @@ class Record(NamedTuple):
 
     fields: dict[str, Any] | str
     line: int | None = None
+    path: str | None = None  # where a row is a file of its own
 
 
 def suffix_of(path: str) -> str:
@@ -88,20 +89,25 @@ def _as_fields(row: Any) -> dict[str, Any] | str:
     return row if isinstance(row, dict) else "it is not a JSON object"
 
 
-def csv_rows(lines: Iterator[str], delimiter: str) -> Iterator[tuple[int, list[str] | str]]:
+def csv_rows(
+    lines: Iterable[str], delimiter: str, first_line: int = 1, quoted: bool = True
+) -> Iterator[tuple[int, list[str] | str]]:
     """Each row that is not blank: its first line's number, and its cells or what is wrong."""
     csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_ROW_CHARACTERS))
-    # A tab-separated file often quotes nothing, and then a cell may start with a quotation.
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=delimiter != "\t")
+    quote = '"' if quoted else None
+    reader = csv.reader(
+        lines, delimiter=delimiter, quotechar=quote, skipinitialspace=True, strict=True
+    )
     while True:
-        number = reader.line_num + 1
+        number = first_line + reader.line_num
         try:
             cells = next(reader)
         except StopIteration:
             return
         except csv.Error as error:
             reason = TOO_LONG if "limit" in str(error) else "its quotation marks do not pair up"
-            yield number, reason + f", up to line {reader.line_num}" * (reader.line_num > number)
+            last = first_line + reader.line_num - 1
+            yield number, reason + f", up to line {last}" * (last > number)
             continue
         joined = "".join(cells)
         if has_broken_bytes(joined):
@@ -115,24 +121,35 @@ def csv_records(file: TextFile, n_known: Callable[[Sequence[str]], int]) -> Iter
     lines = file.lines()
     head = list(islice(lines, 30))
     candidates = [
-        (n_known(cells), -number, len(cells), delimiter, cells)
+        ((n_known(cells), -number, len(cells), delimiter == ","), number, delimiter, cells)
         for number, line in enumerate(head, 1)
         for delimiter in DELIMITERS
-        for _, cells in csv_rows(iter([line[:100_000]]), delimiter)
+        for _, cells in csv_rows([line[:100_000]], delimiter)
         if isinstance(cells, list)
     ]
     if not candidates:
         return
-    _, header_line, _, delimiter, header = max(candidates, key=lambda c: (*c[:3], c[3] == ","))
+    _, header_line, delimiter, header = max(candidates)
     if not n_known(header):
         yield Record(dict.fromkeys(header))  # for the caller to say which columns there are
     n_required = max(number for number, name in enumerate(header, 1) if name.strip())
-    for number, cells in csv_rows(chain(head[-header_line:], lines), delimiter):
+    body = head[header_line:]
+    quoted = not _is_raw(body, delimiter, len(header))
+    for number, cells in csv_rows(chain(body, lines), delimiter, header_line + 1, quoted):
         if isinstance(cells, list) and (len(cells) < n_required or any(cells[len(header) :])):
             cells = f"it has {len(cells)} cells where the header has {len(header)}"
         if cells != header:  # joined files repeat it
             fields = cells if isinstance(cells, str) else dict(zip(header, cells, strict=False))
-            yield Record(fields, number - header_line)
+            yield Record(fields, number)
+
+
+def _is_raw(lines: list[str], delimiter: str, width: int) -> bool:
+    """Whether this is tab-separated text that quotes nothing, so its quotations are the author's."""
+    return (
+        delimiter == "\t"
+        and all(line.count("\t") == width - 1 for line in lines if line.strip())
+        and any(isinstance(cells, str) for _, cells in csv_rows(lines, delimiter))
+    )
 
 
 def story_records(paths: Sequence[Path], encoding: str | None) -> Iterator[Record]:
@@ -145,7 +162,9 @@ def story_records(paths: Sequence[Path], encoding: str | None) -> Iterator[Recor
             continue
         article, *highlights = re.split(r"(?im)(?:^|(?<=\r))@highlight[ \t]*(?:\r|$)", text)
         highlights = [" ".join(highlight.split()) for highlight in highlights]
-        yield Record({"id": path.stem, "article": article, "highlights": highlights})
+        yield Record(
+            {"id": path.stem, "article": article, "highlights": highlights}, path=str(path)
+        )
 
 
 def parquet_records(path: str) -> Iterator[Record]:

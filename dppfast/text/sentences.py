@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from dppfast.text.layout import LINE_BREAKS, UNSPACED, find_blocks
-from dppfast.text.limits import check_text_size
+from dppfast.text.limits import check_text_size, within_limit
 from dppfast.text.markup import extract_prose
 from dppfast.text.punkt import breaks_between
 
@@ -50,14 +50,17 @@ def find_sentences(text: str) -> list[Sentence]:
     """
     check_text_size(len(text))
     prose = extract_prose(text)
-    sentences = []
-    for block in find_blocks(prose.text):
-        for span in _split_block(prose.text, *block):
-            for start, end in _bounded(prose.text, *span):
-                if _CONTENT.search(prose.text, start, end):
-                    words = _on_one_line(prose.text[start:end])
-                    sentences.append(Sentence(*prose.source_span(start, end), words))
-    return sentences
+    spans = (
+        piece
+        for block in find_blocks(prose.text)
+        for span in _split_block(prose.text, *block)
+        for piece in _bounded(prose.text, *span)
+    )
+    return [
+        Sentence(*prose.source_span(start, end), _on_one_line(prose.text[start:end]))
+        for start, end in within_limit(spans, "sentences")
+        if _CONTENT.search(prose.text, start, end)
+    ]
 
 
 def split_sentences(text: str) -> list[tuple[int, int]]:

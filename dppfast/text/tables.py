@@ -72,7 +72,9 @@ def _read_table(file: TextFile, keep: Sequence[str], drop: Sequence[str]) -> Arr
     columns = [c for c in range(width) if (c in numeric or c in kept) and c not in dropped]
     filled = {c for _, cells in head for c, cell in enumerate(cells[:width]) if cell.strip()}
     text = [c for c in range(width) if (c in filled or names[c]) and c not in {*columns, *dropped}]
-    ids = [c for c in columns if _ID_NAME.fullmatch(names[c]) and c not in kept]
+    has_index = len(header) > 1 and not names[0]  # as pandas and R write it
+    ids = [c for c in columns if _ID_NAME.fullmatch(names[c]) or (has_index and c == 0)]
+    ids = [c for c in ids if c not in kept]
     columns = [c for c in columns if c not in ids]
     if not columns:
         raise ValueError(f"{file.name} has no column of numbers to use as a feature")
@@ -96,7 +98,7 @@ def _read_table(file: TextFile, keep: Sequence[str], drop: Sequence[str]) -> Arr
 
 
 def _split_rows(file: TextFile) -> tuple[str, Iterator[_Row]]:
-    """The delimiter that gives the most lines one width, and the rows that it gives."""
+    """The delimiter that puts the most digits into numbers, and the rows that it gives."""
     # Comments, and Excel's hint, become blank so that the lines keep their numbers.
     lines = ("\n" if re.match(r'#(?![,;\t])|"?sep=.\W*$', line) else line for line in file.lines())
     head = list(islice(lines, _HEAD_LINES))
@@ -104,14 +106,13 @@ def _split_rows(file: TextFile) -> tuple[str, Iterator[_Row]]:
     def rows(lines: Iterator[str], delimiter: str) -> Iterator[tuple[int, list[str] | str]]:
         return csv_rows((f"{s.strip()}\n" for s in lines) if delimiter == " " else lines, delimiter)
 
-    def n_alike(delimiter: str) -> int:
-        widths = (len(cells) for _, cells in rows(iter(head), delimiter) if isinstance(cells, list))
-        return max(Counter(width for width in widths if width > 1).values(), default=0)
+    def digits_read(delimiter: str) -> int:
+        split = (cells for _, cells in rows(iter(head[:30]), delimiter) if isinstance(cells, list))
+        cells = (cell for row in split if len(row) > 1 for cell in row)
+        numbers = (cell for cell in cells if is_number(cell, False) or is_number(cell, True))
+        return sum(map(str.isdigit, "".join(numbers)))
 
-    # The comma comes after the others, since it may be their decimal mark.
-    counts = {delimiter: n_alike(delimiter) for delimiter in DELIMITERS + " "}
-    most = max(counts.values())
-    delimiter = next(d for d, count in counts.items() if count >= 0.6 * most) if most > 1 else ","
+    delimiter = max(DELIMITERS + " ", key=digits_read)
 
     def checked() -> Iterator[_Row]:
         for number, cells in rows(chain(head, lines), delimiter):
