@@ -59,7 +59,7 @@ def _is_utf8(data: bytes) -> bool:
     if text.isascii():
         return data.isascii()
     n_wide = len(text) - len(text.encode("ascii", "ignore"))
-    return n_stray <= min(n_wide, 0.02 * len(data))
+    return n_stray <= max(1, n_wide / 4)
 
 
 def guess_encoding(data: bytes, name: str) -> str:

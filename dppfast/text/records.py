@@ -137,14 +137,14 @@ def csv_records(file: TextFile, n_known: Callable[[Sequence[str]], int]) -> Iter
     quoted = not _is_raw(body, delimiter, len(header))
     for number, cells in csv_rows(chain(body, lines), delimiter, header_line + 1, quoted):
         if isinstance(cells, list) and (len(cells) < n_required or any(cells[len(header) :])):
-            cells = f"it has {len(cells)} cells where the header has {len(header)}"
+            cells = f"its width is {len(cells)}, and the header's is {len(header)}"
         if cells != header:  # joined files repeat it
             fields = cells if isinstance(cells, str) else dict(zip(header, cells, strict=False))
             yield Record(fields, number)
 
 
 def _is_raw(lines: list[str], delimiter: str, width: int) -> bool:
-    """Whether this is tab-separated text that quotes nothing, so its quotations are the author's."""
+    """Whether this is tab-separated text whose quotation marks are all the author's own."""
     return (
         delimiter == "\t"
         and all(line.count("\t") == width - 1 for line in lines if line.strip())

@@ -9,6 +9,7 @@ from dppfast.text.layout import LINE_BREAKS, UNSPACED, find_blocks
 from dppfast.text.limits import check_text_size, within_limit
 from dppfast.text.markup import extract_prose
 from dppfast.text.punkt import breaks_between
+from dppfast.text.words import BUDGETED_WORD
 
 _STOP = re.compile(
     r"(?P<certain>[。！？｡।॥۔؟።။]++[\"'”’」』）)]*+)"
@@ -72,7 +73,7 @@ def cut_sentence(text: str, sentence: Sentence, n_words: int) -> Sentence:
     """The first `n_words` words of one of the sentences of `text`."""
     prose = extract_prose(text)
     start = prose.position_of(sentence.start)
-    words = re.compile(r"\S+").finditer(prose.text, start, prose.position_of(sentence.end))
+    words = BUDGETED_WORD.finditer(prose.text, start, prose.position_of(sentence.end))
     *_, last = islice(words, n_words)
     words_kept = _on_one_line(prose.text[start : last.end()])
     return Sentence(*prose.source_span(start, last.end()), words_kept)

@@ -7,6 +7,7 @@ from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
+from statistics import median_high
 from typing import TypeAlias
 
 import numpy as np
@@ -65,13 +66,12 @@ def _read_table(file: TextFile, keep: Sequence[str], drop: Sequence[str]) -> Arr
         raise ValueError(f"{file.name} is empty")
     comma = uses_decimal_comma([cell for _, cells in head for cell in cells[:100]], delimiter)
     header, head = _split_header(head, comma, file.name)
-    width = max(len(header), Counter(len(cells) for _, cells in head).most_common(1)[0][0])
-    names = [*(name.strip() for name in header), *[""] * (width - len(header))]
+    width = max(_width(header), median_high(_width(cells) for _, cells in head))
+    names = [name.strip() for name in [*header, *[""] * width][:width]]
     kept, dropped = (_column_numbers(chosen, names, file.name) for chosen in (keep, drop))
     numeric = _numeric_columns(head, comma)
     columns = [c for c in range(width) if (c in numeric or c in kept) and c not in dropped]
-    filled = {c for _, cells in head for c, cell in enumerate(cells[:width]) if cell.strip()}
-    text = [c for c in range(width) if (c in filled or names[c]) and c not in {*columns, *dropped}]
+    text = sorted(set(range(width)).difference(columns, dropped))
     has_index = len(header) > 1 and not names[0]  # as pandas and R write it
     ids = [c for c in columns if _ID_NAME.fullmatch(names[c]) or (has_index and c == 0)]
     ids = [c for c in ids if c not in kept]
@@ -100,7 +100,7 @@ def _read_table(file: TextFile, keep: Sequence[str], drop: Sequence[str]) -> Arr
 def _split_rows(file: TextFile) -> tuple[str, Iterator[_Row]]:
     """The delimiter that puts the most digits into numbers, and the rows that it gives."""
     # Comments, and Excel's hint, become blank so that the lines keep their numbers.
-    lines = ("\n" if re.match(r'#(?![,;\t])|"?sep=.\W*$', line) else line for line in file.lines())
+    lines = ("\n" if re.match(r'#( |\r?$)|"?sep=.\W*$', line) else line for line in file.lines())
     head = list(islice(lines, _HEAD_LINES))
 
     def rows(lines: Iterator[str], delimiter: str) -> Iterator[tuple[int, list[str] | str]]:
@@ -121,6 +121,11 @@ def _split_rows(file: TextFile) -> tuple[str, Iterator[_Row]]:
             yield number, cells
 
     return delimiter, checked()
+
+
+def _width(cells: list[str]) -> int:
+    """The number of cells, without the empty ones that spreadsheets add on the right."""
+    return next((n for n in range(len(cells), 0, -1) if cells[n - 1].strip()), 0)
 
 
 def _numeric_columns(rows: list[_Row], comma: bool) -> set[int]:
@@ -170,9 +175,9 @@ def _parse(
 ) -> Array:
     values = array("d")
     for line, cells in rows:
-        if len(cells) <= columns[-1] or any(cell.strip() for cell in cells[len(names) :]):
+        if len(cells) <= columns[-1] or _width(cells) > len(names):
             raise ValueError(
-                f"{name}, line {line}: it has {len(cells)} cells where others have {len(names)}"
+                f"{name}, line {line}: its width is {len(cells)}, not {len(names)} like the rest"
             )
         try:
             values.extend(parse_numbers([cells[column] for column in columns], comma))
