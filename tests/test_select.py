@@ -173,6 +173,17 @@ def test_edge_sizes():
         assert select(np.zeros((3, 3)), 3, quality=[1, 3, 2], kernel=kernel).tolist() == [1, 2, 0]
 
 
+@pytest.mark.parametrize("ridge", [1e-16, 1e-12, 1e-7])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_ridge_below_the_noise_is_not_called_indefinite(ridge, dtype):
+    rng = np.random.default_rng(0)
+    similarity = pairwise_kernels(rng.random((150, 1)), metric="rbf").astype(np.float32)
+    request = {"quality": np.exp(rng.normal(size=150)), "ridge": ridge}
+    picks = select(similarity.astype(dtype), 150, kernel="precomputed", **request)
+    assert sorted(picks) == list(range(150))
+    assert picks[:3].tolist() == brute_force(similarity.astype(float), 3, **request)
+
+
 def test_rows_of_pure_noise_are_not_called_indefinite():
     similarity = np.diag([1.0, 2.0, 1e-18, 1e-18, -1e-18])
     similarity[2, 3] = similarity[3, 2] = 3e-18

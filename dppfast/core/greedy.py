@@ -28,7 +28,7 @@ _KERNEL_NOISE = 2e-14
 class _Greedy(Protocol):
     lengths: Floats  # the roots of the diagonal of S + ridge I
 
-    def round(self, weights: Floats, count: int) -> Indices:
+    def round(self, weights: Floats, /, count: int) -> Indices:
         """Up to `count` picks from a fresh start; fewer if the gain reaches zero."""
 
     def mark_copies(self, picks: Indices, copies: NDArray[np.bool]) -> None:

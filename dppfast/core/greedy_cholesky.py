@@ -11,14 +11,15 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.core.arrays import EPS_SINGLE, Array, Floats, Indices
 from dppfast.core.jit import compiled
 from dppfast.core.limits import require_memory
-from dppfast.core.matrix_checks import NotSemidefiniteError, absolute_noise
+from dppfast.core.matrix_checks import absolute_noise
+from dppfast.core.semidefinite import check_semidefinite
 
 Row: TypeAlias = Callable[[int], Array]
 
-# A share this far below zero is not rounding, even that of single precision.
+# A share this far below zero calls for a closer look at the kernel.
 _CLEARLY_NEGATIVE = -1e-4
 
 
@@ -38,16 +39,17 @@ class CholeskyGreedy:
         with np.errstate(over="ignore"):
             self._floors = absolute_noise(norms.max() ** 2, noise) / lengths / lengths
 
-    def round(self, weights: Floats, count: int) -> Indices:
-        """Up to `count` picks from a fresh start; fewer if the gain reaches zero."""
-        weights, picks = weights.copy(), np.empty(count, np.int64)
+    def round(self, given: Floats, /, count: int) -> Indices:
+        """Up to `count` picks by the `given` weights; fewer if the gain reaches zero."""
+        weights, picks = given.copy(), np.empty(count, np.int64)
         # The unexplained share of each item's similarity, and how much the picks magnify its noise.
         residuals, growth = self._shares**2, self._shares**2
         factor, oldest = np.empty((0, len(weights))), 0
         for n_picked in range(count + 1):
             best = _choose(weights, residuals, growth, self._ridges, self._floors, self._noise)
             if best < -1:
-                raise self._not_semidefinite([*picks[oldest:n_picked].tolist(), -2 - best])
+                self._explain_negative([*picks[oldest:n_picked].tolist(), -2 - best])
+                return self.round(given, count)
             if best < 0 or n_picked == count:
                 break
             picks[n_picked], weights[best] = best, 0.0
@@ -77,11 +79,13 @@ class CholeskyGreedy:
         )
         return np.empty((depth, len(row)), row.dtype)
 
-    def _not_semidefinite(self, items: list[int]) -> ValueError:
+    def _explain_negative(self, items: list[int]) -> None:
+        """Raise if the kernel is indefinite on these items; else it is noisier than was thought."""
         norms = self._norms[items]
-        block = np.array([self._cosines(item)[items] for item in items]) * norms * norms[:, None]
-        values = np.linalg.eigvalsh(block)
-        return NotSemidefiniteError(values[0], values[-1])
+        block = np.array([self._cosines(item)[items] for item in items])
+        np.fill_diagonal(block, 1.0)
+        check_semidefinite(block * norms * norms[:, None])
+        self._noise = max(10 * self._noise, EPS_SINGLE)
 
 
 @compiled
@@ -118,9 +122,9 @@ def _extend(
     new: Array, row: Array, best: int, residuals: Floats, growth: Floats, ridge: float, noise: float
 ) -> None:
     """Scale what the earlier picks leave of the pick's kernel row into the factor's `new` row."""
-    # A pivot below the noise would blow that noise up.
-    pivot = max(max(residuals[best], 0.0) + ridge, noise * growth[best])
-    scale = 1 / math.sqrt(pivot)
+    pivot, floor = max(residuals[best], 0.0) + ridge, noise * growth[best]
+    # A pivot below the noise, kept alive by a tiny ridge, would only blow that noise up.
+    scale, pivot = (1 / math.sqrt(pivot), pivot) if pivot > floor else (0.0, max(pivot, floor))
     for i in range(len(row)):
         new[i] = row[i] * scale
         explained = new[i].real ** 2 + new[i].imag ** 2

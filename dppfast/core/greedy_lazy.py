@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from dppfast.core.arrays import Array, Floats, Indices, double_type
 from dppfast.core.factor import check_finite
 from dppfast.core.jit import compiled, inlined
+from dppfast.core.tiles import aligned_empty, squared
 
 # What is left of a row counts as zero unless it is this many times the noise.
 NOISE_MARGIN = 8.0
@@ -52,7 +53,8 @@ class LazyGreedy:
         count = count if self._has_ridge else min(count, n_features)
         items = _start(self.inverse_norms, self.norms, self.lengths, self._root_ridge)
         bounds, picks, steps = weights.copy(), np.empty(count, np.int64), np.empty((count, 2))
-        vectors = np.empty((2, count + 1, n_features), double_type(self._features))
+        vectors = aligned_empty((2, count + 3, n_features), double_type(self._features))
+        vectors[1] = 0
         state = self._features, weights, items, bounds, vectors, steps, picks
         n_picked, finished = 0, False
         while not finished:
@@ -70,11 +72,6 @@ class LazyGreedy:
             _mark_equal(self._features[part], scales[part], originals, tolerances, copies[part])
 
 
-@inlined
-def _square(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
-
-
 @compiled
 def _measure(features: Array, root_ridge: float, cosine: bool) -> tuple[Floats, Floats, Floats]:
     """One over each row's norm, and the roots of the diagonals of S and of S + ridge I."""
@@ -83,7 +80,7 @@ def _measure(features: Array, root_ridge: float, cosine: bool) -> tuple[Floats, 
     for i in range(n_items):
         total = 0.0
         for f in range(n_features):
-            total += _square(features[i, f] * 1.0)
+            total += squared(features[i, f] * 1.0)
         norm = math.sqrt(total)
         if not 1e-140 < norm < 1e140:
             norm = 0.0
@@ -103,7 +100,7 @@ def _start(inverses: Floats, norms: Floats, lengths: Floats, root_ridge: float) 
     for i in range(len(norms)):
         length = lengths[i] if lengths[i] > 0 else 1.0
         share = norms[i] / length
-        items[i, _SCALE], items[i, _RIDGE] = inverses[i] * share, _square(root_ridge / length)
+        items[i, _SCALE], items[i, _RIDGE] = inverses[i] * share, squared(root_ridge / length)
         items[i, _RESIDUAL], items[i, _LIMIT] = share * share, _REFRESH_BELOW * share * share
         items[i, _SEEN] = 0
     return items
@@ -111,37 +108,36 @@ def _start(inverses: Floats, norms: Floats, lengths: Floats, root_ridge: float) 
 
 @inlined
 def _explained(
-    features: Array, i: int, scale: float, directions: Array, start: int, stop: int
-) -> float:
-    """The sum of squares of an item's entries in some columns of the Cholesky factor."""
-    total, zero = 0.0, directions.dtype.type(0)
-    while start + 4 <= stop:
-        a = b = c = d = zero
-        for f in range(features.shape[1]):
-            value = features[i, f]
-            a += value * directions[start, f]
-            b += value * directions[start + 1, f]
-            c += value * directions[start + 2, f]
-            d += value * directions[start + 3, f]
-        total += _square(a * scale) + _square(b * scale) + _square(c * scale) + _square(d * scale)
-        start += 4
-    for j in range(start, stop):
-        a = zero
-        for f in range(features.shape[1]):
-            a += features[i, f] * directions[j, f]
-        total += _square(a * scale)
-    return total
+    features: Array, i: int, j: int, items: Floats, directions: Array, start: int, stop: int
+) -> tuple[float, float]:
+    """The sums of squares of two items' entries in some columns of the Cholesky factor.
+
+    Taking two items and four columns at once halves the reads, which are what takes the time.
+    Directions past `stop` are zero.
+    """
+    total_i, total_j, s, t = 0.0, 0.0, items[i, _SCALE], items[j, _SCALE]
+    for column in range(start, stop, 4):
+        a = b = c = d = e = f = g = h = directions.dtype.type(0)
+        for feature in range(features.shape[1]):
+            x, y = features[i, feature], features[j, feature]
+            u, v = directions[column, feature], directions[column + 1, feature]
+            w, z = directions[column + 2, feature], directions[column + 3, feature]
+            a, b, c, d = a + x * u, b + x * v, c + x * w, d + x * z
+            e, f, g, h = e + y * u, f + y * v, g + y * w, h + y * z
+        total_i += squared(a * s) + squared(b * s) + squared(c * s) + squared(d * s)
+        total_j += squared(e * t) + squared(f * t) + squared(g * t) + squared(h * t)
+    return total_i, total_j
 
 
 @compiled
-def _shrink(vector: Array, axes: Array, steps: Floats, first: int, stop: int, by: int) -> float:
+def _shrink(vector: Array, axes: Array, steps: Floats, order: range) -> float:
     """Shrink `vector` along a range of axes, and return how much they magnify its noise."""
     growth = 0.0
-    for j in range(first, stop, by):
+    for j in order:
         along = vector.dtype.type(0)
         for f in range(len(vector)):
             along += vector[f] * axes[j, f].conjugate()
-        growth += _square(along) * steps[j, _GROWTH]
+        growth += squared(along) * steps[j, _GROWTH]
         along *= steps[j, _SHRINK]
         for f in range(len(vector)):
             vector[f] -= along * axes[j, f]
@@ -151,19 +147,18 @@ def _shrink(vector: Array, axes: Array, steps: Floats, first: int, stop: int, by
 @compiled
 def _recompute(
     features: Array, i: int, items: Floats, axes: Array, steps: Floats, n_picked: int, noise: float
-) -> float:
-    """Put what the picks leave of row i in the next free axis; return its squared norm."""
+) -> None:
+    """Put what the picks leave of row i in the next free axis, and take its residual from that."""
     rest, before, after = axes[n_picked], 0.0, 0.0
     for f in range(len(rest)):
         rest[f] = features[i, f] * items[i, _SCALE]
-        before += _square(rest[f])
-    growth = _shrink(rest, axes, steps, np.int64(0), n_picked, np.int64(1))
+        before += squared(rest[f])
+    growth = _shrink(rest, axes, steps, range(n_picked))
     for f in range(len(rest)):
-        after += _square(rest[f])
-    floor = _square(NOISE_MARGIN * noise) * (before + growth)
+        after += squared(rest[f])
+    floor = squared(NOISE_MARGIN * noise) * (before + growth)
     items[i, _RESIDUAL] = after if after > floor else 0.0
     items[i, _LIMIT] = max(_REFRESH_BELOW * after, floor)
-    return after
 
 
 @inlined
@@ -177,8 +172,8 @@ def _append(vectors: Array, steps: Floats, j: int, residual: float, ridge: float
         direction[f] = axis[f] * entry
         axis[f] *= unit
     steps[j, _SHRINK] = 1 - math.sqrt(ridge) * entry
-    steps[j, _GROWTH] = residual * _square(entry * entry) * max(1 - ridge, residual)
-    _shrink(direction, vectors[0], steps, j - 1, np.int64(-1), np.int64(-1))
+    steps[j, _GROWTH] = residual * squared(entry * entry) * max(1 - ridge, residual)
+    _shrink(direction, vectors[0], steps, range(j - 1, -1, -1))
     for f in range(len(axis)):
         direction[f] = direction[f].conjugate()
 
@@ -217,15 +212,19 @@ def _advance(
                 if seen < n_picked and items[i, _RESIDUAL] > 0:
                     if work > budget:
                         return n_picked, False
-                    work += (n_picked - seen + 1) * (n_features + 16)
-                    items[i, _SEEN] = n_picked
-                    items[i, _RESIDUAL] -= _explained(
-                        features, i, items[i, _SCALE], directions, seen, n_picked
-                    )
-                    if items[i, _RESIDUAL] <= items[i, _LIMIT]:
-                        work += 4 * n_picked * (n_features + 16)
-                        _recompute(features, i, items, axes, steps, n_picked, noise)
-                    bounds[i] = weights[i] * math.sqrt(items[i, _RESIDUAL] + items[i, _RIDGE])
+                    work += 2 * (n_picked - seen + 4) * (n_features + 16)
+                    pair = i, min(i ^ 1, n_items - 1)
+                    lost = _explained(features, i, pair[1], items, directions, seen, n_picked)
+                    for side in range(2):
+                        j = pair[side]
+                        if bounds[j] > 0 and items[j, _RESIDUAL] > 0 and items[j, _SEEN] == seen:
+                            items[j, _SEEN] = n_picked
+                            items[j, _RESIDUAL] -= lost[side]
+                            if items[j, _RESIDUAL] <= items[j, _LIMIT]:
+                                work += 4 * n_picked * (n_features + 16)
+                                _recompute(features, j, items, axes, steps, n_picked, noise)
+                            share = items[j, _RESIDUAL] + items[j, _RIDGE]
+                            bounds[j] = weights[j] * math.sqrt(share)
                 if bounds[i] > bar:
                     runner_up, best, bar = max(best, 0), i, bounds[i]
                     if sweep:
