@@ -132,8 +132,9 @@ class LogLinearQuality(BaseEstimator):
             else:
                 seed = draw_seed(self.random_state)
                 weights, n_iter, converged = sgd(loss, self.max_iter, self.tol, seed)
-            coef = weights[:-1]
-            intercept = match_mean_size(ground_sets, coef) if loss.fixed_size else weights[-1]
+            if loss.fixed_size:
+                weights, _, matched = match_mean_size(ground_sets, weights[:-1], self.tol)
+                converged &= matched
         if not converged:
             warnings.warn(
                 f"The {self.solver} solver stopped after {n_iter} iterations, short of "
@@ -141,8 +142,8 @@ class LogLinearQuality(BaseEstimator):
                 ConvergenceWarning,
                 stacklevel=2,
             )
-        self.coef_, self.intercept_ = coef, float(intercept)
-        self.n_features_in_, self.n_iter_ = len(coef), n_iter
+        self.coef_, self.intercept_ = weights[:-1], float(weights[-1])
+        self.n_features_in_, self.n_iter_ = len(self.coef_), n_iter
         return self
 
     def predict(self, X: Any) -> Floats | list[Floats]:

@@ -71,7 +71,7 @@ def test_k_dpp_recovers_weights_where_sizes_were_imposed(solver):
     np.testing.assert_allclose(model.coef_, COEF, atol=0.04)
     laws = [law(ground_set, model.predict(ground_set[0])) for ground_set in X[::100]]
     mean_size = np.mean([sum(len(s) * p for s, p in each.items()) for each in laws])
-    assert mean_size == pytest.approx(np.mean([len(subset) for subset in y]), abs=1e-5)
+    assert mean_size == pytest.approx(np.mean([len(subset) for subset in y]), abs=1e-4)
 
 
 @both_likelihoods

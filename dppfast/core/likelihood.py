@@ -3,7 +3,7 @@
 Here L = diag(q) S diag(q). The derivative of the log-normaliser in log q[i] is twice the
 probability that item i is drawn, so each function returns the two together. Training calls this
 for thousands of small kernels at every step: a cheap route is tried first, measures its own
-rounding error, and hands over to a spectral one where that error is too large.
+rounding error, and hands over to a dearer one where that error is too large.
 """
 
 import numpy as np
@@ -29,6 +29,11 @@ def normalise_diagonal(log_values: Floats, size: int | None) -> tuple[float, Flo
         return np.logaddexp(0.0, log_values).sum(), coin_probabilities(log_values)
     log_total = log_elementary(log_values, size)[size, 0]
     return log_total, selection_probabilities(take_table(log_values, size))
+
+
+def _mixture(log_values: Floats, vectors: Array, size: int | None) -> tuple[float, Floats]:
+    log_total, drawn = normalise_diagonal(log_values, size)
+    return log_total, np.abs(vectors) ** 2 @ drawn
 
 
 class Similarity:
@@ -58,10 +63,11 @@ class Similarity:
         if size == 0:
             return 0.0, np.zeros(len(log_quality))
         log_weights = 2 * log_quality + self.log_diagonal
-        cheap = (
-            self._by_cholesky(log_weights) if size is None else self._by_powers(log_weights, size)
-        )
-        return cheap or self._by_spectrum(log_weights, size)
+        if size is None:
+            cheap = self._by_cholesky(log_weights)
+        else:
+            cheap = self._by_powers(log_weights, size) or self._by_eigh(log_weights, size)
+        return cheap or self._by_graded_factor(log_weights, size)
 
     def _scaled(self, weights: Floats) -> Array:
         """The matrix rescaled to have `weights` on its diagonal."""
@@ -114,7 +120,15 @@ class Similarity:
             return None
         return np.log(polynomial) + size * shift, np.dot(terms, diagonals) / polynomial
 
-    def _by_spectrum(self, log_weights: Floats, size: int | None) -> tuple[float, Floats]:
+    def _by_eigh(self, log_weights: Floats, size: int) -> tuple[float, Floats] | None:
+        """Decompose L, which will do if the last eigenvalue needed stands well above the noise."""
+        shift = log_weights.max()
+        values, vectors = np.linalg.eigh(self._scaled(np.exp(log_weights - shift)))
+        if not values[-1] < self._max_growth * values[-size]:
+            return None
+        return _mixture(np.log(values[values > 0]) + shift, vectors[:, values > 0], size)
+
+    def _by_graded_factor(self, log_weights: Floats, size: int | None) -> tuple[float, Floats]:
         """Decompose a factor of L whose columns have been brought within the range of a float.
 
         The normaliser is linear in each pivot, so one that is certain to be drawn can be capped,
@@ -129,8 +143,8 @@ class Similarity:
         factor = columns * np.exp(capped / 2)
         vectors, singular, _ = svd(factor, full_matrices=False, lapack_driver="gesvd")
         log_values = 2 * np.log(np.maximum(singular, np.finfo(np.float64).tiny)) + shift
-        log_total, drawn = normalise_diagonal(log_values, size)
-        return log_total + cut_off, np.abs(vectors) ** 2 @ drawn
+        log_total, probabilities = _mixture(log_values, vectors, size)
+        return log_total + cut_off, probabilities
 
     def _graded_factor(self, log_weights: Floats) -> tuple[Array, Floats]:
         """W and log d, with L = W diag(d) Wᴴ, d falling, and no entry of W above one.

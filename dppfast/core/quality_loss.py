@@ -80,7 +80,7 @@ class Loss:
         share = len(self.ground_sets) / len(positions) / self.n_subsets
         gradient *= 2 * share
         gradient[:-1] += self.alpha * coef
-        return total * share + self.alpha / 2 * (coef @ coef), gradient
+        return total * share + self.alpha / 2 * float(coef @ coef), gradient
 
     def first_guess(self) -> Floats:
         """Equal qualities, at about the level that gives the observed number of items."""
@@ -109,7 +109,7 @@ class Loss:
         ]
         pairs = list(zip(self.ground_sets, variances, strict=True))
         total = sum(variance.sum() for variance in variances)
-        mean = sum(variance @ each.features for each, variance in pairs) / total
+        mean = np.sum([variance @ each.features for each, variance in pairs], axis=0) / total
         n_features = len(mean)
         is_wide = n_features > _MAX_WHITENED_FEATURES
         curvature = np.zeros(n_features if is_wide else (n_features, n_features))
@@ -117,7 +117,7 @@ class Loss:
             features = each.features.toarray() if sparse.issparse(each.features) else each.features
             centre = variance @ features / variance.sum() if self.fixed_size else mean
             centred = (features - centre) * np.sqrt(variance)[:, None]
-            curvature += np.vecdot(centred, centred, axis=0) if is_wide else centred.T @ centred
+            curvature += (centred**2).sum(axis=0) if is_wide else centred.T @ centred
         spread = curvature if is_wide else curvature.diagonal()
         varies = np.flatnonzero(spread > 1e-26 * total * mean**2)
         scale = (spread[varies] + self.alpha) ** -0.5

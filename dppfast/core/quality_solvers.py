@@ -81,8 +81,8 @@ def sgd(loss: Loss, max_iter: int, tol: float, seed: int) -> Solution:
     return Solution(best, max_iter, False)
 
 
-def match_mean_size(ground_sets: list[GroundSet], coef: Floats) -> float:
-    """The intercept with which a DPP draws as many items, on average, as were observed.
+def match_mean_size(ground_sets: list[GroundSet], coef: Floats, tol: float) -> Solution:
+    """Find the intercept with which a DPP draws as many items, on average, as were observed.
 
     That is also the most likely intercept for these coefficients.
     """
@@ -93,4 +93,4 @@ def match_mean_size(ground_sets: list[GroundSet], coef: Floats) -> float:
     start[-1] -= sum(each.times_chosen @ each.features for each in ground_sets) @ coef / n_chosen
     basis = np.zeros((len(start), 1))
     basis[-1] = (4 * n_chosen / loss.n_subsets) ** -0.5
-    return float(_descend(loss, start, basis, max_iter=100, tol=1e-7).weights[-1])
+    return _descend(loss, start, basis, _LATER_STEPS, tol)
