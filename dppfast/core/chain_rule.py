@@ -8,6 +8,8 @@ cumulative weights in index order. DPPy uses its uniforms in the same way, so eq
 equal samples.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dppfast.core.arrays import Array, Floats, Indices, double_type
@@ -33,14 +35,23 @@ def sample_from_kernel(K: Array, uniforms: Floats) -> tuple[Indices, Array]:
     This is a Cholesky factorisation with random pivots. Also returns the lower triangular factor
     of K[sample][:, sample].
     """
+    sample, factor = _cholesky(K, len(uniforms), lambda weights, at: _pick(weights, uniforms[at]))
+    return sample, np.tril(factor[:, sample].conj().T)
+
+
+def projection_basis(K: Array, rank: int) -> Array:
+    """Orthonormal columns U with U Uᴴ = K. Any thin factor of a projection is orthonormal."""
+    return _cholesky(K, rank, lambda weights, _: int(weights.argmax()))[1].conj().T
+
+
+def _cholesky(K: Array, size: int, choose: Callable[[Floats, int], int]) -> tuple[Indices, Array]:
     weights = np.maximum(K.diagonal().real, 0.0, dtype=np.float64)
-    factor = np.empty((len(uniforms), len(K)), double_type(K))
-    sample = np.empty(len(uniforms), np.int64)
-    for step, fraction in enumerate(uniforms):
-        item = sample[step] = _pick(weights, fraction)
+    pivots, factor = np.empty(size, np.int64), np.empty((size, len(K)), double_type(K))
+    for step in range(size):
+        item = pivots[step] = choose(weights, step)
         factor[step] = K[item]
         _add_cholesky_row(factor, step, item, weights)
-    return sample, np.tril(factor[:, sample].conj().T)
+    return pivots, factor
 
 
 @inlined
