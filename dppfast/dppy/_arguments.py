@@ -1,0 +1,70 @@
+"""Arguments that several of DPPy's functions take, and the complaints about them."""
+
+import operator
+import sys
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from dppfast.core.arrays import Array
+
+
+class _Unnamed(str):
+    """A default that reads as "auto", yet can be told from a caller's own "auto"."""
+
+
+UNNAMED_MODE: str = _Unnamed("auto")
+default_mode = "auto"
+
+
+def resolve_mode(mode: str) -> str:
+    """The caller's mode, or the one that `install` made the default."""
+    return default_mode if mode is UNNAMED_MODE else mode
+
+
+def check_mode(mode: object, available: Collection[str]) -> None:
+    """Raise unless the mode is one of these."""
+    if not isinstance(mode, str) or mode not in available:
+        raise ValueError(
+            f"mode {mode!r} is not available here; choose from {', '.join(map(repr, available))}."
+        )
+
+
+def as_array(value: Any) -> Array:
+    """A dense array of a type that LAPACK takes, which is `value` itself wherever possible."""
+    array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    if array.dtype.char in "fdFD" and array.dtype.isnative:
+        return array
+    if array.dtype.kind == "c":
+        return array.astype(np.complex128)
+    is_narrow = array.dtype.kind == "f" and array.itemsize <= 4
+    return array.astype(np.float32 if is_narrow else np.float64)
+
+
+def as_count(value: Any, name: str = "size") -> int:
+    """A whole number that is not negative."""
+    try:
+        count = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer; got {value!r}.") from None
+    if count < 0:
+        raise ValueError(f"{name} must not be negative; got {count}.")
+    return count
+
+
+def rank_error(size: float, rank: int) -> ValueError:
+    """The refusal of a k-DPP that does not exist."""
+    return ValueError(
+        f"size k={size} > rank={rank}: every subset of that size has probability zero. Ask for "
+        "fewer items, or add to the diagonal of L (a ridge, such as L + 1e-3 * np.eye(len(L)))."
+    )
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the nearest line outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("dppfast."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)

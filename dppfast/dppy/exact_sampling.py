@@ -1,0 +1,208 @@
+"""The exact samplers of ``dppy.exact_sampling``.
+
+Samples are lists of Python integers. With the same seed, the chain-rule samplers and the selectors
+return what DPPy's do.
+
+Examples
+--------
+>>> import numpy as np
+>>> values, vectors = np.linalg.eigh(np.eye(5) + 0.5)
+>>> basis = k_dpp_eig_vecs_selector(values, vectors, size=2, random_state=0)
+>>> len(proj_dpp_sampler_eig(basis, random_state=0))
+2
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dppfast.core.arrays import Array, Floats
+from dppfast.core.chain_rule import projection_basis
+from dppfast.core.factor import check_finite
+from dppfast.core.thinning import sample_by_thinning
+from dppfast.dppy import _draws, _implicit
+from dppfast.dppy._arguments import as_array, as_count, check_mode, warn
+from dppfast.dppy.utils import check_random_state, is_orthonormal_columns, is_square
+
+_PROBABILITY_SLACK = 1e-3
+
+
+def proj_dpp_sampler_kernel(
+    kernel: Any, mode: str = "GS", size: int | None = None, random_state: Any = None
+) -> list[int]:
+    """Draw from an orthogonal projection kernel; a `size` below its rank gives a marginal.
+
+    The modes "GS", "Chol" and "Schur" are one computation here. "auto" and "FFS" run FFS.
+    """
+    check_mode(mode, _draws.KERNEL_MODES)
+    if mode not in _draws.FAST_MODES:
+        return proj_dpp_sampler_kernel_Chol(kernel, size, random_state)[0]
+    K = _finite_square(kernel)
+    basis = projection_basis(K, _draws.projection_rank(K))
+    return proj_dpp_sampler_eig(basis, mode, size, random_state)
+
+
+def proj_dpp_sampler_kernel_Chol(
+    K: Any, size: int | None = None, random_state: Any = None
+) -> tuple[list[int], Array]:
+    """A sample of a projection kernel, and the lower Cholesky factor of its submatrix.
+
+    Only the diagonal and the drawn rows are read, so only they are checked.
+    """
+    matrix = is_square(as_array(K))
+    size = None if size is None else as_count(size)
+    if not np.isfinite(matrix.diagonal()).all():
+        check_finite(matrix)
+    sample, factor = _draws.from_kernel(matrix, size, check_random_state(random_state))
+    rows = matrix[sample]
+    error = np.abs(np.sum(np.abs(rows) ** 2, axis=1) - matrix[sample, sample]).max(initial=0.0)
+    if not error <= _PROBABILITY_SLACK:
+        raise ValueError(f"M^2 != M: the kernel is not a projection, by about {error:.2g}.")
+    return sample, factor
+
+
+def proj_dpp_sampler_kernel_GS(
+    K: Any, size: int | None = None, random_state: Any = None
+) -> list[int]:
+    """Draw from an orthogonal projection kernel by the chain rule."""
+    return proj_dpp_sampler_kernel(K, "GS", size, random_state)
+
+
+proj_dpp_sampler_kernel_Schur = proj_dpp_sampler_kernel_GS
+
+
+def dpp_sampler_generic_kernel(K: Any, random_state: Any = None) -> tuple[list[int], Array]:
+    """Draw item by item from any correlation kernel, symmetric or not.
+
+    Returns the ascending sample, and the packed LU factors of K less one on the diagonal of every
+    item left out.
+    """
+    matrix = _finite_square(K)
+    sample, factors = sample_by_thinning(
+        matrix, check_random_state(random_state).random(len(matrix))
+    )
+    chances = factors.diagonal().real + 1.0
+    chances[sample] -= 1.0
+    if not np.all(np.abs(chances - 0.5) <= 0.5 + _PROBABILITY_SLACK):
+        warn(
+            "K is not the correlation kernel of a DPP: an item had the conditional probability "
+            f"{chances[np.abs(chances - 0.5).argmax()]:.3g}. For a likelihood kernel L, pass "
+            "L (L + I)^-1."
+        )
+    return sample.tolist(), factors
+
+
+def _finite_square(kernel: Any) -> Array:
+    matrix = is_square(as_array(kernel))
+    check_finite(matrix)
+    return matrix
+
+
+def proj_dpp_sampler_eig(
+    eig_vecs: Any, mode: str = "GS", size: int | None = None, random_state: Any = None
+) -> list[int]:
+    """Draw from the projection on orthonormal columns; a smaller `size` gives a marginal.
+
+    The modes "GS", "GS_bis" and "KuTa12" are one computation here. "auto" and "FFS" run FFS.
+    """
+    check_mode(mode, _draws.BASIS_MODES)
+    basis, rng = is_orthonormal_columns(as_array(eig_vecs)), check_random_state(random_state)
+    rank = basis.shape[1]
+    return _draws.from_basis(basis, rank if size is None or not rank else as_count(size), mode, rng)
+
+
+def proj_dpp_sampler_eig_GS(
+    eig_vecs: Any, size: int | None = None, random_state: Any = None
+) -> list[int]:
+    """Draw from the projection on orthonormal columns by the Gram-Schmidt chain rule."""
+    return proj_dpp_sampler_eig(eig_vecs, "GS", size, random_state)
+
+
+proj_dpp_sampler_eig_GS_bis = proj_dpp_sampler_eig_KuTa12 = proj_dpp_sampler_eig_GS
+
+
+def dpp_eig_vecs_selector(ber_params: Any, eig_vecs: Any, random_state: Any = None) -> Array:
+    """Keep each column with its own probability, an eigenvalue of K."""
+    chances = as_array(ber_params)
+    return np.asarray(eig_vecs)[:, check_random_state(random_state).random(len(chances)) < chances]
+
+
+def k_dpp_eig_vecs_selector(
+    eig_vals: Any, eig_vecs: Any, size: int, E_poly: Any = None, random_state: Any = None
+) -> Array:
+    """Keep `size` columns, as the k-DPP with these eigenvalues of L does, at any scale.
+
+    `E_poly` is used if it is given, large enough and within the float range.
+    """
+    values, size = as_array(eig_vals), as_count(size)
+    if not np.isfinite(values).all():
+        raise ValueError("An eigenvalue is NaN or infinite; check the kernel that it came from.")
+    if values.min(initial=0.0) < -1e-5 * values.max(initial=0.0):
+        warn(f"The eigenvalues are not all >= 0: one is {values.min():.6g}. They count as zero.")
+    chances = _draws.selection_chances(_draws.log_without_noise(values), size, values, E_poly)
+    return np.asarray(eig_vecs)[:, _draws.select_exactly(chances, check_random_state(random_state))]
+
+
+@np.errstate(over="ignore", invalid="ignore", under="ignore")
+def elementary_symmetric_polynomials(eig_vals: Any, size: int) -> Floats:
+    """Entry [k, n] is the k-th elementary symmetric polynomial of the first n values.
+
+    The table is not scaled, so it can overflow. The samplers use logarithms in its place.
+    """
+    values = as_array(eig_vals)
+    table = np.zeros((as_count(size) + 1, len(values) + 1))
+    table[0] = 1.0
+    for k in range(1, len(table)):
+        np.cumsum(values * table[k - 1, :-1], out=table[k, 1:])
+    return table
+
+
+def dpp_vfx_sampler(
+    intermediate_sample_info: Any,
+    X_data: Any,
+    eval_L: Callable[..., Any],
+    random_state: Any = None,
+    **params: Any,
+) -> tuple[list[int], Any]:
+    """Draw from the DPP of a kernel function by DPP-VFX; also return the set-up, to pass again."""
+    info = intermediate_sample_info
+    return _implicit.sample("vfx", None, info, X_data, eval_L, random_state, params)
+
+
+def alpha_dpp_sampler(
+    intermediate_sample_info: Any,
+    X_data: Any,
+    eval_L: Callable[..., Any],
+    random_state: Any = None,
+    **params: Any,
+) -> tuple[list[int], Any]:
+    """As `dpp_vfx_sampler`, by α-DPP, which compares only some of the items."""
+    info = intermediate_sample_info
+    return _implicit.sample("alpha", None, info, X_data, eval_L, random_state, params)
+
+
+def k_dpp_vfx_sampler(
+    size: int,
+    intermediate_sample_info: Any,
+    X_data: Any,
+    eval_L: Callable[..., Any],
+    random_state: Any = None,
+    **params: Any,
+) -> tuple[list[int], Any]:
+    """As `dpp_vfx_sampler`, for exactly `size` items."""
+    info = intermediate_sample_info
+    return _implicit.sample("vfx", as_count(size), info, X_data, eval_L, random_state, params)
+
+
+def alpha_k_dpp_sampler(
+    size: int,
+    intermediate_sample_info: Any,
+    X_data: Any,
+    eval_L: Callable[..., Any],
+    random_state: Any = None,
+    **params: Any,
+) -> tuple[list[int], Any]:
+    """As `alpha_dpp_sampler`, for exactly `size` items."""
+    info = intermediate_sample_info
+    return _implicit.sample("alpha", as_count(size), info, X_data, eval_L, random_state, params)

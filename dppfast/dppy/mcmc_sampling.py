@@ -1,0 +1,132 @@
+"""The Markov chains of ``dppy.mcmc_sampling``.
+
+A chain is a list of `nb_iter` states, the start first, cut short after `T_max` seconds. Its law
+approaches the DPP's as it grows; it is never exact.
+
+Examples
+--------
+>>> import numpy as np
+>>> chain = basis_exchange_sampler(np.eye(5) + 0.5, s_init=[0, 1], nb_iter=100, random_state=0)
+>>> len(chain), chain[0], len(chain[-1])
+(100, [0, 1], 2)
+"""
+
+import time
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from dppfast.core.arrays import Floats, Indices
+from dppfast.dppy import _chains
+from dppfast.dppy._arguments import as_count
+from dppfast.dppy.utils import check_random_state, det_ST, get_progress_bar, is_full_row_rank
+
+__all__ = [
+    "add_delete_sampler",
+    "add_exchange_delete_sampler",
+    "basis_exchange_sampler",
+    "check_random_state",
+    "det_ST",
+    "dpp_sampler_mcmc",
+    "extract_basis",
+    "initialize_AD_and_E_sampler",
+    "initialize_AED_sampler",
+    "zonotope_sampler",
+]
+
+
+def dpp_sampler_mcmc(kernel: Any, mode: str = "AED", **params: Any) -> list[list[int]]:
+    """Run the chain "E", "AD" or "AED" on a likelihood kernel.
+
+    The keywords are `s_init`, `nb_iter`, `T_max`, `random_state` and, for "E", `size`.
+    """
+    return _chains.run(_chains.Target.from_kernel(kernel), mode, params)
+
+
+def initialize_AD_and_E_sampler(
+    kernel: Any, size: int | None = None, random_state: Any = None
+) -> list[int]:
+    """A random subset whose probability is not zero, of a random size if none is given."""
+    return dpp_sampler_mcmc(kernel, "E", size=size, nb_iter=1, random_state=random_state)[0]
+
+
+def initialize_AED_sampler(kernel: Any, random_state: Any = None) -> list[int]:
+    """A random subset whose probability is not zero."""
+    return initialize_AD_and_E_sampler(kernel, None, random_state)
+
+
+def add_exchange_delete_sampler(
+    kernel: Any,
+    s_init: Any = None,
+    nb_iter: int = 10,
+    T_max: float | None = None,
+    random_state: Any = None,
+) -> list[list[int]]:
+    """A chain for the DPP that adds, exchanges and deletes items."""
+    return _chain("AED", kernel, s_init, nb_iter, T_max, random_state)
+
+
+def add_delete_sampler(
+    kernel: Any,
+    s_init: Any,
+    nb_iter: int = 10,
+    T_max: float | None = None,
+    random_state: Any = None,
+) -> list[list[int]]:
+    """A chain for the DPP that adds and deletes items."""
+    return _chain("AD", kernel, s_init, nb_iter, T_max, random_state)
+
+
+def basis_exchange_sampler(
+    kernel: Any,
+    s_init: Any,
+    nb_iter: int = 10,
+    T_max: float | None = None,
+    random_state: Any = None,
+) -> list[list[int]]:
+    """A chain for the k-DPP of the start's size, which exchanges items."""
+    return _chain("E", kernel, s_init, nb_iter, T_max, random_state)
+
+
+def _chain(mode: str, kernel: Any, *settings: Any) -> list[list[int]]:
+    names = "s_init", "nb_iter", "T_max", "random_state"
+    return dpp_sampler_mcmc(kernel, mode, **dict(zip(names, settings, strict=True)))
+
+
+def extract_basis(y_sol: Any, eps: float = 1e-5) -> Indices:
+    """The indices of the entries strictly between `eps` and ``1 - eps``."""
+    from dppfast.core.zonotope import fractional  # scipy.optimize is slow to import
+
+    return fractional(np.asarray(y_sol), eps)
+
+
+def zonotope_sampler(A_zono: Any, **params: Any) -> list[list[int]]:
+    """A chain for the projection DPP on the rows' span, by linear programmes solved with HiGHS.
+
+    The keywords are `nb_iter`, `T_max`, `random_state`, `show_progress`, the objective `lin_obj`
+    that tiles the zonotope, and the point `x_0` inside it at which to start.
+    """
+    from dppfast.core.zonotope import walk  # scipy.optimize is slow to import
+
+    A = np.asarray(is_full_row_rank(A_zono), np.float64)
+    n_states = max(as_count(params.get("nb_iter", _chains.DEFAULT_STATES), "nb_iter"), 1)
+    deadline = time.monotonic() + (params.get("T_max") or np.inf)
+    rng = check_random_state(params.get("random_state"))
+    states = walk(A, rng, _vector(params, "lin_obj", A.shape[1]), _vector(params, "x_0", len(A)))
+    chain = []
+    is_silent = not params.get("show_progress")
+    for state in get_progress_bar(n_states, is_silent, iterable=islice(states, n_states)):
+        chain.append(state)
+        if time.monotonic() >= deadline:
+            break
+    return chain
+
+
+def _vector(params: dict[str, Any], name: str, length: int) -> Floats | None:
+    if params.get(name) is None:
+        return None
+    vector = np.asarray(params[name], np.float64).ravel()
+    if len(vector) != length or not np.isfinite(vector).all():
+        raise ValueError(f"{name} must hold {length} finite numbers; got {params[name]!r}.")
+    return vector
