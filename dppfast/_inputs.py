@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.core.arrays import Array, Floats, Indices, is_dask_array
 from dppfast.core.limits import require_memory
 
 _TYPES = tuple(map(np.dtype, (np.float64, np.float32, np.complex128, np.complex64)))
@@ -18,6 +18,11 @@ def as_matrix(X: Any, *, keep_sparse: bool = False) -> Any:
 
     NaN and infinity are left for the core to find, during a pass that it makes anyway.
     """
+    if hasattr(X, "__dask_graph__"):
+        raise ValueError(
+            "Only DPPSampler.fit reads Dask arrays, with kernel='linear' or 'cosine'. "
+            "For anything else pass X.compute(), if that fits in memory."
+        )
     if np.ma.is_masked(X):
         raise ValueError("The input has masked entries. Remove those items, or fill them in.")
     if isinstance(X, np.ndarray):
@@ -39,6 +44,22 @@ def as_matrix(X: Any, *, keep_sparse: bool = False) -> Any:
         return X
     require_memory(8 * math.prod(X.shape), "This sparse matrix, made dense,", "Use fewer items.")
     return X.toarray()
+
+
+def is_stored(X: Any) -> bool:
+    """Whether X is a matrix that should stay on its disk or cluster, and can."""
+    if not is_dask_array(X):
+        # joblib maps the arrays that it sends to workers, to files that it soon deletes.
+        filename = getattr(X, "filename", None) if isinstance(X, np.memmap) else None
+        is_mapped = filename is not None and "joblib_memmapping" not in str(filename)
+        return is_mapped and X.ndim == 2 and 0 < X.shape[1] < len(X) and X.dtype.kind in "biuf"
+    if np.isnan(X.shape).any():
+        raise ValueError("The Dask array's shape is unknown. Call X.compute_chunk_sizes() first.")
+    if X.ndim != 2 or not X.size or X.dtype.kind not in "biuf":
+        raise ValueError(
+            f"Expected real features, a row an item; got {X.dtype} of shape {X.shape}."
+        )
+    return True
 
 
 def _is_complex(X: Any) -> bool:

@@ -117,7 +117,9 @@ class DPPSampler(BaseEstimator):
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_items, n_features)
-            A row an item, read as `kernel` says. It is neither changed nor kept.
+            A row an item, read as `kernel` says. It is neither changed nor kept. With the linear
+            and cosine kernels it may be a `numpy.memmap` or a Dask array larger than memory; that
+            one is kept, and read again by each draw.
         y : None
             Ignored.
         quality : array-like of shape (n_items,), optional
@@ -129,7 +131,7 @@ class DPPSampler(BaseEstimator):
             This sampler, fitted.
         """
         self._check_parameters(has_quality=quality is not None)
-        matrix = _inputs.as_matrix(X, keep_sparse=self.kernel not in MATRICES)
+        matrix = self._as_matrix(X)
         weights = _inputs.as_quality(quality, matrix.shape[0])
         ensemble = self._decompose(matrix, weights)
         seed = None if self.random_state is None else draw_seed(self.random_state)
@@ -157,6 +159,16 @@ class DPPSampler(BaseEstimator):
                 f"{' and '.join(name for name in given if given[name])} would change L, but "
                 f"kernel={self.kernel!r} gives K. Leave that out, or use kernel='precomputed'."
             )
+
+    def _as_matrix(self, X: Any) -> Any:
+        if self.kernel not in FACTORED or not _inputs.is_stored(X):
+            return _inputs.as_matrix(X, keep_sparse=self.kernel not in MATRICES)
+        if self.method == "ffs":
+            raise ValueError(
+                "method='ffs' sweeps the items for every one that it draws, which a memmap or Dask "
+                "array cannot afford. Use method='auto', or load the features with numpy.array(X)."
+            )
+        return X
 
     def _decompose(self, X: Any, quality: Floats | None) -> Ensemble:
         if self.kernel == "marginal":
@@ -306,7 +318,7 @@ class DPPSampler(BaseEstimator):
         y : array-like of shape (n_items,), optional
             Labels, which have no say in the draw.
         quality : array-like of shape (n_items,), optional
-            As in `fit`.
+            As in `fit`. An imbalanced-learn pipeline passes it on only under metadata routing.
 
         Returns
         -------

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import binom
 from sklearn.metrics.pairwise import pairwise_kernels
 
 from dppfast import DPPSampler
-from tests.enumeration import likelihood_law, marginal_law, normalised
+from tests.enumeration import LEVEL, likelihood_law, marginal_law, normalised
 
 N_ITEMS = 7
 QUALITY = np.array([1.0, 0.5, 2.0, 1.2, 0.7, 1.5, 0.9])
@@ -101,3 +102,13 @@ CASES = {
     "projection": Case("projection", orthonormal(N_ITEMS, 4)),
     "projection-complex": Case("projection", orthonormal(N_ITEMS, 4, complex_=True)),
 }
+
+
+def assert_inclusions(samples, root, watched):
+    """Single and pair frequencies of the watched items against K = root rootᴴ, by binomial tests."""
+    present = np.array([np.isin(watched, sample) for sample in samples], dtype=float)
+    K = gram(root[watched])
+    singles = K.diagonal().real
+    chances = (np.outer(singles, singles) - np.abs(K) ** 2 + np.diag(singles)).clip(0, 1)
+    counts, law = present.T @ present, binom(len(samples), chances)
+    assert np.minimum(law.cdf(counts), law.sf(counts - 1)).min() > LEVEL / counts.size

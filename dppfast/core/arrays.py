@@ -14,15 +14,26 @@ EPS_SINGLE = float(np.finfo(np.float32).eps)
 
 
 def precision(array: Array) -> float:
-    """The relative rounding error of a floating-point array's entries."""
-    return float(np.finfo(array.dtype).eps)
+    """The relative rounding error of an array's entries: that of single or double precision."""
+    is_single = array.dtype.kind in "fc" and np.finfo(array.dtype).eps > EPS
+    return EPS_SINGLE if is_single else EPS
+
+
+def resolution_of(precision: float) -> float:
+    """The share of a row's length that is rounding noise, for entries of this precision."""
+    return max(8 * precision, 128 * EPS)
 
 
 def double_type(array: Array) -> np.dtype[Any]:
     """The type to compute in: float64, or complex128 for a complex array."""
-    return np.result_type(array.dtype, np.float64)
+    return np.dtype(np.complex128 if array.dtype.kind == "c" else np.float64)
 
 
 def widened(array: Array) -> Array:
     """The array in the type to compute in, copied only if need be."""
     return array.astype(double_type(array), copy=False)
+
+
+def is_dask_array(array: Any) -> bool:
+    """Tell without importing Dask."""
+    return hasattr(array, "__dask_graph__") and hasattr(array, "chunks")

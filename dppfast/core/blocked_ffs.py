@@ -6,27 +6,42 @@ entries then draw the next. Narrow panels are reduced here, and BLAS-3 does all 
 
 import numpy as np
 
-from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.core.arrays import Array, Floats, Indices, double_type
 from dppfast.core.batch import is_among, largest_size, write_ascending
 from dppfast.core.blas import gemm, trsm
 from dppfast.core.jit import compiled, inlined
-from dppfast.core.lanes import WIDTH, add_scaled, inner, load, store
+from dppfast.core.lanes import WIDTH, add_scaled, inner, lane_at, load, store
 from dppfast.core.rng import stream, uniform
-from dppfast.core.tiles import aligned_scratch, count_attempt, lane_at, squared
+from dppfast.core.tiles import aligned_empty, count_attempt, squared
 
 _PANEL = 8
+# One more cache line, lest a power of two send all the vectors to the same cache set.
+_PADDING = 8
 _LEFT, _LOWER, _PLAIN = ord("L"), ord("L"), ord("N")
 
 
-@compiled
 def blocked_ffs(data: Array, columns: Indices, offsets: Indices, seed: int, first: int) -> Indices:
     """An ascending sample of items for each list of `columns`."""
+    largest = int(np.diff(offsets).max())
+    stride = len(data) * WIDTH + _PADDING
+    # Allocated here, because NumPy asks for huge pages and Numba does not.
+    workspace = aligned_empty((largest * (stride + largest),), double_type(data))
+    return _factorise(data, columns, offsets, seed, first, workspace, stride)
+
+
+@compiled
+def _factorise(
+    data: Array,
+    columns: Indices,
+    offsets: Indices,
+    seed: int,
+    first: int,
+    workspace: Array,
+    stride: int,
+) -> Indices:
     n_tiles, rank, _ = data.shape
     largest = largest_size(offsets)
-    # One more cache line, lest a power of two send all the vectors to the same cache set.
-    stride = n_tiles * WIDTH + 8
-    vectors = aligned_scratch(largest * stride, data)
-    pivot_rows = aligned_scratch(largest * largest, data)
+    vectors, pivot_rows = workspace[: largest * stride], workspace[largest * stride :]
     weights, taken = np.empty(n_tiles), np.empty(largest, np.int64)
     items = np.empty(len(columns), np.int64)
 
@@ -54,7 +69,7 @@ def blocked_ffs(data: Array, columns: Indices, offsets: Indices, seed: int, firs
                 while tile + 1 < n_tiles and target >= weights[tile]:
                     target -= weights[tile]
                     tile += 1
-                lane = lane_at(vectors, step * stride + tile * WIDTH, target)
+                lane = lane_at(load(vectors, step * stride + tile * WIDTH), target)
             taken[step] = tile * WIDTH + lane
         write_ascending(taken, size, items, offsets[sample])
     return items
@@ -64,7 +79,7 @@ def blocked_ffs(data: Array, columns: Indices, offsets: Indices, seed: int, firs
 def _reduce_in_panel(
     vectors: Array, stride: int, taken: Indices, step: int, factors: Array, weights: Floats
 ) -> float:
-    """Reduce vector `step` by the earlier ones of its panel; give each tile's weight and the sum."""
+    """Reduce vector `step` by the earlier ones of its panel; give the tiles' weights and sum."""
     base = step - step % _PANEL
     for j in range(base, step):
         value = vectors[step * stride + taken[j]]
@@ -94,5 +109,5 @@ def _update(
     factors = rows[n_done * n_done :]
     trsm((_LEFT, _LOWER, _PLAIN, _PLAIN, n_done, n_next, 1.0, rows, n_done, factors, n_done))
     done, pending = vectors[base * stride :], vectors[(base + n_done) * stride :]
-    shape = (_PLAIN, _PLAIN, stride, n_next, n_done)
+    shape = (_PLAIN, _PLAIN, stride - _PADDING, n_next, n_done)
     gemm((*shape, -1.0, done, stride, factors, n_done, 1.0, pending, stride))

@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from dppfast.core.arrays import EPS, EPS_SINGLE, Array, Floats, precision
+from dppfast.core.arrays import EPS, EPS_SINGLE, Array, Floats, precision, resolution_of
 from dppfast.core.factor import Factor
 from dppfast.core.factor_spectrum import factor_spectrum
 from dppfast.core.limits import require_dense_kernel
 from dppfast.core.low_rank import rescaled, thin_factor
 from dppfast.core.matrix_checks import NotSemidefiniteError, absolute_noise, check_hermitian
-from dppfast.core.spectrum import Spectrum, resolution_of
+from dppfast.core.spectrum import Spectrum
 from dppfast.core.tiles import LazyTiles, Tiles
 from dppfast.core.tridiagonal import Tridiagonal
 
@@ -73,7 +73,7 @@ def _decompose(similarity: Array, log_quality: Floats | None, eps: float) -> Spe
         raise _Indefinite
     live = log_weights[log_weights > -np.inf]
     if not len(live):
-        return Spectrum(np.empty(0), Tiles(len(roots), 0, np.dtype(float)), resolution_of(EPS))
+        return Spectrum.empty(len(roots))
 
     if len(roots) >= LARGE and (thin := thin_factor(similarity, 1 / roots, eps)) is not None:
         values, vectors = np.linalg.eigh(thin.conj().T @ thin)

@@ -11,6 +11,8 @@ from dppfast.core.blocked_ffs import blocked_ffs
 from dppfast.core.ffs import direct_ffs
 from dppfast.core.rejection import rejection
 from dppfast.core.selection import select
+from dppfast.core.stored import StoredVectors
+from dppfast.core.stored_rejection import draw_stored
 from dppfast.core.tiles import LazyTiles, Tiles
 
 METHODS = ("auto", "ffs", "rejection")
@@ -19,17 +21,19 @@ METHODS = ("auto", "ffs", "rejection")
 _CHUNK_NANOSECONDS = 5e7
 _MIN_THREADED_NANOSECONDS = 4e6
 # Above this size the tableau of the direct form outgrows the cache, and BLAS-3 wins.
-_LARGEST_DIRECT_SIZE = 256
+_LARGEST_DIRECT_SIZE = 288
 _BATCH_THAT_REPAYS_A_QR = 32
 
 
+# Both costs are fitted to the 'auto' section of the sampling benchmark.
 def _ffs_nanoseconds(n_items: int, size: float) -> float:
-    sweep = 0.012 if n_items * size < 2e6 else 0.04  # in cache, or from memory
-    return size * (80 + (sweep * n_items + 0.04 * size) * (size + 2))
+    sweep = 0.009 if n_items * size < 2e5 else 0.02  # in the cache, or beyond it
+    return size * (60 + (sweep * n_items + 0.04 * size) * (size + 2))
 
 
 def _rejection_nanoseconds(size: float) -> float:
-    return size * (math.log(size + 1) + 0.6) * (150 + 6 * size) + 0.2 * size**3
+    n_proposals = size * (math.log(max(size, 1)) + 0.6)
+    return 550 + n_proposals * (95 + 2 * size) + min(size / 1280, 0.5) * size**3
 
 
 def uses_rejection(method: str, n_items: int, size: float) -> bool:
@@ -41,7 +45,7 @@ def uses_rejection(method: str, n_items: int, size: float) -> bool:
 
 
 def draw(
-    vectors: Tiles | LazyTiles,
+    vectors: Tiles | LazyTiles | StoredVectors,
     table: Floats,
     wanted: int,
     mean_size: float,
@@ -51,6 +55,8 @@ def draw(
     n_jobs: int | None,
 ) -> Batch:
     """Select eigenvectors by `table` and `wanted`, as `select` takes them, then draw the items."""
+    if isinstance(vectors, StoredVectors):
+        return draw_stored(vectors, table, wanted, mean_size, n_samples, seed)
     n_items = vectors.n_items
     # Above half filling, the items left out are the smaller DPP, on the other eigenvectors.
     holes = 2 * mean_size > n_items and (

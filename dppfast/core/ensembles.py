@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from dppfast.core.arrays import EPS, EPS_SINGLE, Array, Floats, Indices, precision
+from dppfast.core.arrays import EPS, EPS_SINGLE, Array, Floats, Indices, precision, resolution_of
 from dppfast.core.dense_spectrum import dense_spectrum, was_single
 from dppfast.core.features_spectrum import features_spectrum
 from dppfast.core.marginal import MarginalEnsemble
 from dppfast.core.matrix_checks import NotSemidefiniteError, absolute_noise, check_orthonormal
 from dppfast.core.ridge import RidgeEnsemble
 from dppfast.core.spectral import SpectralEnsemble
-from dppfast.core.spectrum import Spectrum, resolution_of
+from dppfast.core.spectrum import Spectrum
 from dppfast.core.tiles import LazyTiles, Tiles
 
 

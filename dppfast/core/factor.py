@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from functools import reduce
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from dppfast.core.arrays import Array, Floats, precision, widened
+from dppfast.core.arrays import Array, Floats, precision, resolution_of, widened
 from dppfast.core.lanes import WIDTH
-from dppfast.core.spectrum import resolution_of
+from dppfast.core.tiles import block_length
 
 Result = TypeVar("Result")
 
-_BLOCK_ENTRIES = 2**17
+# Stored features keep a weight for each eigenvector and group of rows. Groups grow with the input,
+# which holds that table to 64 MB.
+_MIN_GROUP_LENGTH = WIDTH
+_ENTRIES_PER_GROWTH = 2**23 * WIDTH
 
 
 def split_rows(rows: Array) -> tuple[Array, Floats]:
@@ -71,11 +74,14 @@ def check_finite(rows: Any, start: int = 0) -> None:
 
 
 class Factor:
-    """F = diag(exp(`log_scale`)) `features`, for dense or sparse features.
+    """F = diag(exp(`log_scale`)) `features`, for dense, sparse or memory-mapped features.
 
     With `unit_rows`, the features' rows are first brought to length 1. Blocks leave out the common
     factor exp(`log_unit`), so that no scale overflows.
     """
+
+    is_stored = False
+    """Whether the features stay where they are, so that nothing of their size may be made."""
 
     def __init__(
         self,
@@ -84,25 +90,46 @@ class Factor:
         unit_rows: bool = False,
         resolution: float | None = None,
     ) -> None:
-        self.features, self.unit_rows = features, unit_rows
+        self.features, self.unit_rows, self.first_item = features, unit_rows, 0
         self.resolution = resolution or resolution_of(precision(features))
         self.log_scale, self.log_unit, self.log_spread = log_scale, 0.0, 0.0
-        if log_scale is not None and len(positive := log_scale[log_scale > -np.inf]):
-            self.log_unit, self.log_spread = float(positive.max()), float(np.ptp(positive))
+        if log_scale is not None and (is_live := log_scale > -np.inf).any():
+            self.log_unit = float(log_scale.max())
+            self.log_spread = self.log_unit - float(log_scale.min(where=is_live, initial=np.inf))
+        n_items, n_features = features.shape
+        self.group_length = _MIN_GROUP_LENGTH * (n_items * n_features // _ENTRIES_PER_GROWTH + 1)
+        # Wide rows need blocks several times as long as they are wide, for the sake of BLAS.
+        length = max(block_length(n_features), 8 * n_features)
+        self.block_length = max(length // self.group_length, 1) * self.group_length
+
+    def rescaled(self, log_scale: Floats) -> Self:
+        """The same features, with each row scaled once more."""
+        total = log_scale if self.log_scale is None else self.log_scale + log_scale
+        return type(self)(self.features, total, self.unit_rows, self.resolution)
+
+    def block(self, start: int, length: int) -> Block:
+        """The rows from item `start` on."""
+        part = slice(start - self.first_item, start - self.first_item + length)
+        rows = self.features[part]
+        dense = rows.toarray() if hasattr(rows, "toarray") else np.ascontiguousarray(rows)
+        log_scale = None if self.log_scale is None else self.log_scale[part] - self.log_unit
+        return Block(start, dense, log_scale, self.unit_rows)
 
     def blocks(self) -> Iterator[Block]:
-        """The blocks in order. Each starts on a tile."""
-        n_items, n_features = self.features.shape
-        length = (max(_BLOCK_ENTRIES // max(n_features, 1), 4 * n_features) // WIDTH + 1) * WIDTH
-        for start in range(0, n_items, length):
-            part = slice(start, start + length)
-            rows = self.features[part]
-            log_scale = None if self.log_scale is None else self.log_scale[part] - self.log_unit
-            dense = rows.toarray() if hasattr(rows, "toarray") else np.ascontiguousarray(rows)
-            yield Block(start, dense, log_scale, self.unit_rows)
+        """The blocks in order. Each is a whole number of groups, and so of tiles, but the last."""
+        for offset in range(0, self.features.shape[0], self.block_length):
+            yield self.block(self.first_item + offset, self.block_length)
 
     def reduce(
         self, function: Callable[[Block], Result], combine: Callable[[Result, Result], Result]
     ) -> Result:
         """One pass: `function` of each block, folded by `combine`."""
         return reduce(combine, map(function, self.blocks()))
+
+    def map_parts(self, function: Callable[..., Result], *requests: Array) -> list[Result]:
+        """`function(part, *its requests)` for each part that lives in one place, in order.
+
+        The first of the `requests` is ascending item numbers, by which all are shared out. A part
+        that they do not name is not read.
+        """
+        return [function(self, *requests)]

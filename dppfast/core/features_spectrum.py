@@ -4,17 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from dppfast.core.arrays import EPS, Floats, double_type, precision
+from dppfast.core.arrays import EPS, Floats, double_type, is_dask_array, precision, resolution_of
 from dppfast.core.dense_spectrum import dense_spectrum, well_conditioned_spectrum
 from dppfast.core.factor import Block, Factor, check_finite
 from dppfast.core.factor_spectrum import factor_spectrum
 from dppfast.core.limits import require_dense_kernel
-from dppfast.core.spectrum import Spectrum, resolution_of
+from dppfast.core.spectrum import Spectrum
+from dppfast.core.stored_factors import DaskFactor, MappedFactor
 
 
 def features_spectrum(features: Any, log_quality: Floats | None, cosine: bool = False) -> Spectrum:
-    """Decompose dense or CSR features, a row an item."""
+    """Decompose dense, CSR, memory-mapped or Dask features, a row an item."""
     n_items, n_features = features.shape
+    if is_dask_array(features):
+        return factor_spectrum(DaskFactor(features, log_quality, cosine))
+    if n_features < n_items and isinstance(features, np.memmap):
+        return factor_spectrum(MappedFactor(features, log_quality, cosine))
     if n_features < n_items:
         return factor_spectrum(Factor(features, log_quality, cosine))
     require_dense_kernel(n_items)

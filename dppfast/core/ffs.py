@@ -10,9 +10,9 @@ import numpy as np
 from dppfast.core.arrays import Array, Indices
 from dppfast.core.batch import is_among, largest_size, write_ascending
 from dppfast.core.jit import compiled, inlined
-from dppfast.core.lanes import WIDTH, add_scaled, inner, load, store, zeros
+from dppfast.core.lanes import WIDTH, add_scaled, inner, lane_at, load, store, zeros
 from dppfast.core.rng import stream, uniform
-from dppfast.core.tiles import aligned_scratch, count_attempt, lane_at, padded, squared
+from dppfast.core.tiles import aligned_scratch, count_attempt, padded, squared
 
 
 @compiled
@@ -20,10 +20,9 @@ def direct_ffs(data: Array, columns: Indices, offsets: Indices, seed: int, first
     """An ascending sample of items for each list of `columns`."""
     largest = largest_size(offsets)
     stride = padded(largest)
-    # Row i, lane m of the tableau is eigenvector i's coefficient in step m.
+    # Tiled like the eigenvectors: row i, lane m is eigenvector i's coefficient in step m.
     tableau = aligned_scratch(largest * stride, data)
     normal, row = aligned_scratch(stride, data), aligned_scratch(stride, data)
-    amplitudes = aligned_scratch(WIDTH, data)
     starts, taken = np.empty(largest, np.int64), np.empty(largest, np.int64)
     items = np.empty(len(columns), np.int64)
     flat, tile_length = data.ravel(), data.shape[1] * WIDTH
@@ -36,7 +35,7 @@ def direct_ffs(data: Array, columns: Indices, offsets: Indices, seed: int, first
         for step in range(size):
             total = 1.0
             for i in range(step):
-                normal[i] = tableau[i * stride + step]
+                normal[i] = tableau[(step // WIDTH * size + i) * WIDTH + step % WIDTH]
                 total += squared(normal[i])
             normal[step] = 1.0
 
@@ -45,22 +44,22 @@ def direct_ffs(data: Array, columns: Indices, offsets: Indices, seed: int, first
             while lane == WIDTH or is_among(tile * WIDTH + lane, taken, step):
                 attempts = count_attempt(attempts, size)
                 state, u = uniform(state)
-                tile, lane = _sweep(data, starts, normal, step + 1, u, total, amplitudes)
+                tile, lane = _sweep(data, starts, normal, step + 1, u, total)
             taken[step] = tile * WIDTH + lane
 
             if step + 1 < size:
                 for j in range(size):
                     row[j] = flat[tile * tile_length + starts[j] + lane]
-                _eliminate(tableau, stride, normal, row, amplitudes[lane], step, size)
+                _eliminate(tableau, normal, row, step, size)
         write_ascending(taken, size, items, offsets[sample])
     return items
 
 
 @inlined
 def _sweep(
-    data: Array, starts: Indices, normal: Array, count: int, u: float, total: float, out: Array
+    data: Array, starts: Indices, normal: Array, count: int, u: float, total: float
 ) -> tuple[int, int]:
-    """The tile and lane at which the weights reach the share `u`, with that tile's amplitudes.
+    """The tile and lane at which the weights reach the share `u`.
 
     Orthonormal eigenvectors make the weights sum to `total`, which is |h|². So the sweep can stop
     at its target, and start from the nearer end: on average it sees a quarter of the items.
@@ -75,24 +74,24 @@ def _sweep(
             amplitudes = add_scaled(amplitudes, normal[i], entries)
         weight = inner(amplitudes, amplitudes).real
         if target < weight:
-            store(out, 0, amplitudes)
-            return tile, lane_at(out, 0, target if u < 0.5 else weight - target)
+            return tile, lane_at(amplitudes, target if u < 0.5 else weight - target)
         target -= weight
     return 0, WIDTH
 
 
 @inlined
-def _eliminate(
-    tableau: Array, stride: int, normal: Array, row: Array, pivot: complex, step: int, size: int
-) -> None:
+def _eliminate(tableau: Array, normal: Array, row: Array, step: int, size: int) -> None:
     """Make the combination of every later step vanish on the item whose entries are `row`."""
+    pivot = row[step]
+    for i in range(step):
+        pivot += normal[i] * row[i]
     scale = -np.conj(pivot) * (1.0 / squared(pivot))
     for start in range((step + 1) // WIDTH * WIDTH, size, WIDTH):
         values = load(row, start)
         for i in range(step):
-            values = add_scaled(values, row[i], load(tableau, i * stride + start))
+            values = add_scaled(values, row[i], load(tableau, start * size + i * WIDTH))
         multipliers = add_scaled(zeros(row), scale, values)
         for i in range(step):
-            at = i * stride + start
+            at = start * size + i * WIDTH
             store(tableau, at, add_scaled(load(tableau, at), normal[i], multipliers))
-        store(tableau, step * stride + start, multipliers)
+        store(tableau, start * size + step * WIDTH, multipliers)

@@ -140,3 +140,40 @@ def inner(_: Any, left: Any, right: Any) -> Any:
         return cgutils.make_anonymous_struct(builder, sums) if left.n_parts == 2 else sums[0]
 
     return left.scalar(left, right), generate
+
+
+@_operation
+def lane_at(_: Any, lanes: Any, target: Any) -> Any:
+    """The first lane at which the running squared norm passes `target`; never one that is zero.
+
+    It is `WIDTH` if rounding has left the target out of reach, and the caller then draws again.
+    """
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        zero = weights = _VECTOR(None)
+        for part in cgutils.unpack_tuple(builder, arguments[0], lanes.n_parts):
+            (weights,) = _multiply_add(builder, [weights], [part], [part])
+        running = weights
+        for shift in (2**power for power in range(WIDTH.bit_length() - 1)):
+            earlier = _shuffle(builder, zero, running, range(WIDTH - shift, 2 * WIDTH - shift))
+            running = builder.fadd(running, earlier)
+        is_past = builder.fcmp_ordered(">", running, _broadcast(builder, arguments[1]))
+        hits = builder.and_(is_past, builder.fcmp_ordered(">", weights, zero))
+        first = builder.cttz(builder.bitcast(hits, ir.IntType(WIDTH)), cgutils.false_bit)
+        return builder.zext(first, cgutils.intp_t)
+
+    return types.intp(lanes, types.float64), generate
+
+
+@_operation
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start to bring the entry at a flat offset into the cache, without waiting for it."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        address = builder.bitcast(_pointer(context, builder, array, *arguments), cgutils.voidptr_t)
+        signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [cgutils.int32_t] * 3)
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        read, keep_near, as_data = map(cgutils.int32_t, (0, 2, 1))
+        builder.call(function, [address, read, keep_near, as_data])
+
+    return types.none(array, types.intp), generate

@@ -6,6 +6,7 @@ import numpy as np
 
 from dppfast.core.arrays import EPS, Array, precision
 from dppfast.core.factor import check_finite
+from dppfast.core.tiles import block_length
 
 _STRIP = 64
 _N_PROBES = 2
@@ -75,7 +76,7 @@ def check_orthonormal(columns: Array) -> None:
     # Fixed, so that the verdict is the same every time and the user's generator is left alone.
     probes = np.random.default_rng(0).standard_normal((n_columns, _N_PROBES))
     echo = np.zeros_like(probes, dtype=np.result_type(columns, probes))
-    length = 2**16 // max(n_columns, 1) + 1
+    length = block_length(n_columns)
     for start in range(0, n_items, length):
         block = columns[start : start + length].astype(echo.dtype, copy=False)
         echo += ((block @ probes).conj().T @ block).conj().T

@@ -1,7 +1,8 @@
 """Leverage-score rejection, for far more items than are drawn (Barthelmé, Tremblay and Amblard).
 
 An item is proposed by the squared norm of its row, and accepted with the share of that norm which
-lies outside the span of the rows already taken. A draw costs O(size³), whatever the number of items.
+lies outside the span of the rows already taken. A draw costs O(size³) however many items there are.
+A row's squared norm is a sum over the eigenvectors, so any one of them, at random, may propose.
 """
 
 import math
@@ -11,73 +12,88 @@ import numpy as np
 from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.core.batch import is_among, largest_size, write_ascending
 from dppfast.core.jit import compiled, inlined
-from dppfast.core.lanes import WIDTH, add_scaled, inner, load, store, zeros
+from dppfast.core.lanes import WIDTH, add_scaled, inner, lane_at, load, prefetch, store, zeros
 from dppfast.core.rng import stream, uniform
-from dppfast.core.tiles import aligned_scratch, count_attempt, lane_at, padded, squared
+from dppfast.core.tiles import aligned_scratch, count_attempt, padded, squared
+
+# Proposals do not depend on the state, so this many wait for memory together.
+_AHEAD = 8
 
 
 @compiled
 def rejection(
-    data: Array,
-    cumulative: Floats,
-    columns: Indices,
-    offsets: Indices,
-    seed: int,
-    first: int,
+    data: Array, cumulative: Floats, columns: Indices, offsets: Indices, seed: int, first: int
 ) -> Indices:
     """An ascending sample of items for each list of `columns`."""
     largest = largest_size(offsets)
     basis = aligned_scratch(largest * padded(largest), data)
-    row, outside = aligned_scratch(largest, data), aligned_scratch(padded(largest), data)
+    row, outside = aligned_scratch(padded(largest), data), aligned_scratch(largest, data)
     taken, items = np.empty(largest, np.int64), np.empty(len(columns), np.int64)
+    proposers, tiles = np.empty(_AHEAD, np.int64), np.empty(_AHEAD, np.int64)
+    lanes, targets = np.empty(_AHEAD, np.int64), np.empty(_AHEAD)
     flat, rank = data.ravel(), data.shape[1]
 
     for sample in range(len(offsets) - 1):
         state = stream(seed, 2 * (first + sample) + 1)
-        start = offsets[sample]
-        size = offsets[sample + 1] - start
-        reset_basis(basis, size)
+        chosen = columns[offsets[sample] : offsets[sample + 1]]
+        size = len(chosen)
+        reset_basis(basis, row, size)
         n_taken = attempts = 0
         while n_taken < size:
             attempts = count_attempt(attempts, size)
-            # A row's squared norm is the sum over its eigenvectors, so any one of them may propose.
-            state, u = uniform(state)
-            column = columns[start + int(u * size)]
-            state, u = uniform(state)
-            tile, target = _tile_at(cumulative, column, u)
-            lane = lane_at(flat, (tile * rank + column) * WIDTH, target)
-            item = tile * WIDTH + lane
-            if lane == WIDTH or is_among(item, taken, n_taken):
-                continue
-            for j in range(size):
-                row[j] = flat[(tile * rank + columns[start + j]) * WIDTH + lane]
-            state, u = uniform(state)
-            if accept(basis, row, size, size - n_taken, u, outside):
-                taken[n_taken] = item
-                n_taken += 1
-        write_ascending(taken, size, items, start)
+            for p in range(_AHEAD):
+                state, u = uniform(state)
+                proposers[p] = chosen[int(u * size)]
+                state, targets[p] = uniform(state)
+            _find_tiles(cumulative, proposers, targets, tiles)
+            for p in range(_AHEAD):
+                entries = load(data, (tiles[p] * rank + proposers[p]) * WIDTH)
+                lanes[p] = lane_at(entries, targets[p])
+            for p in range(_AHEAD):
+                item = tiles[p] * WIDTH + lanes[p]
+                if n_taken == size or lanes[p] == WIDTH or is_among(item, taken, n_taken):
+                    continue
+                after = min(p + 1, _AHEAD - 1)
+                here = tiles[p] * rank * WIDTH + lanes[p]
+                upcoming = tiles[after] * rank * WIDTH + lanes[after]
+                for j in range(size):
+                    row[j] = flat[np.uint64(here + chosen[j] * WIDTH)]
+                    prefetch(data, upcoming + chosen[j] * WIDTH)
+                state, u = uniform(state)
+                if accept(basis, row, size, size - n_taken, u, outside):
+                    taken[n_taken] = item
+                    n_taken += 1
+        write_ascending(taken, size, items, offsets[sample])
     return items
 
 
 @inlined
-def _tile_at(cumulative: Floats, column: int, u: float) -> tuple[int, float]:
-    """The tile in which an eigenvector's squared norm reaches the share `u`, and what is left."""
+def _find_tiles(cumulative: Floats, proposers: Indices, targets: Floats, tiles: Indices) -> None:
+    """Bisect for the tile where each proposer reaches its target, and leave what remains of it."""
     count = cumulative.shape[1]
-    tile, target = 0, u * cumulative[column, count - 1]
+    for p in range(_AHEAD):
+        tiles[p] = 0
+        targets[p] *= cumulative[proposers[p], count - 1]
     while count > 1:
         half = count // 2
-        tile += half * (cumulative[column, tile + half - 1] <= target)
+        for p in range(_AHEAD):
+            reached = cumulative[np.uint64(proposers[p]), np.uint64(tiles[p] + half - 1)]
+            tiles[p] += half * (reached <= targets[p])
         count -= half
-    return tile, target - (cumulative[column, tile - 1] if tile > 0 else 0.0)
+    for p in range(_AHEAD):
+        if tiles[p] > 0:
+            targets[p] -= cumulative[proposers[p], tiles[p] - 1]
 
 
 @inlined
-def reset_basis(basis: Array, size: int) -> None:
-    """Start a draw. The lanes of `basis` span what the rows taken so far do not: everything."""
+def reset_basis(basis: Array, row: Array, size: int) -> None:
+    """Start a draw. The rows of `basis` span what the rows taken so far do not: everything."""
     stride = padded(size)
-    for i in range(size):
-        for start in range(0, stride, WIDTH):
+    for start in range(0, stride, WIDTH):
+        store(row, start, zeros(row))
+        for i in range(size):
             store(basis, i * stride + start, zeros(basis))
+    for i in range(size):
         basis[i * stride + i] = 1.0
 
 
@@ -85,32 +101,31 @@ def reset_basis(basis: Array, size: int) -> None:
 def accept(basis: Array, row: Array, size: int, n_left: int, u: float, outside: Array) -> bool:
     """Judge a proposed row by the uniform `u`; if it passes, take its direction out of `basis`."""
     stride, norm, norm_outside = padded(size), 0.0, 0.0
-    for i in range(size):
-        norm += squared(row[i])
-    for start in range(0, n_left, WIDTH):
-        part = zeros(basis)
-        for i in range(size):
-            part = add_scaled(part, row[i], load(basis, i * stride + start))
-        store(outside, start, part)
-        norm_outside += inner(part, part).real
+    for start in range(0, size, WIDTH):
+        part = load(row, start)
+        norm += inner(part, part).real
+        for i in range(n_left):
+            overlap = inner(load(basis, i * stride + start), part)
+            outside[i] = outside[i] + overlap if start else overlap
+    for i in range(n_left):
+        norm_outside += squared(outside[i])
     if norm_outside <= u * norm:
         return False
-    _reflect_away(basis, size, n_left, outside, norm_outside)
+    _reflect_away(basis, size, n_left - 1, outside, norm_outside)
     return True
 
 
 @inlined
-def _reflect_away(basis: Array, size: int, n_left: int, mirror: Array, norm: float) -> None:
-    """Turn the direction `mirror` onto the last live lane by a reflection, and clear that lane."""
-    stride, last = padded(size), n_left - 1
+def _reflect_away(basis: Array, size: int, last: int, mirror: Array, norm: float) -> None:
+    """Reflect the direction with coordinates `mirror` onto basis row `last`, which is dropped."""
+    stride = padded(size)
     length, corner = math.sqrt(norm), math.sqrt(squared(mirror[last]))
     mirror[last] = mirror[last] * (1.0 + length / corner) if corner > 0 else length
     scale = -1.0 / (norm + length * corner)
-    for i in range(size):
-        overlap = inner(load(mirror, 0), load(basis, i * stride))
-        for start in range(WIDTH, n_left, WIDTH):
-            overlap += inner(load(mirror, start), load(basis, i * stride + start))
-        for start in range(0, n_left, WIDTH):
+    for start in range(0, size, WIDTH):
+        normal = zeros(basis)
+        for i in range(last + 1):
+            normal = add_scaled(normal, mirror[i], load(basis, i * stride + start))
+        for i in range(last):
             at = i * stride + start
-            store(basis, at, add_scaled(load(basis, at), scale * overlap, load(mirror, start)))
-        basis[i * stride + last] = 0.0
+            store(basis, at, add_scaled(load(basis, at), scale * np.conj(mirror[i]), normal))

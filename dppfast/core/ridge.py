@@ -18,7 +18,7 @@ from dppfast.core.batch import Batch
 from dppfast.core.bernoulli import bernoulli_draws
 from dppfast.core.ensemble import Ensemble, ImpossibleConditionError
 from dppfast.core.factor import Factor
-from dppfast.core.factor_spectrum import factor_spectrum
+from dppfast.core.factor_spectrum import factor_spectrum, with_scaled_rows
 from dppfast.core.features_spectrum import features_spectrum
 from dppfast.core.limits import require_dense_kernel
 from dppfast.core.scaling import log_scale_for_mean, solve_increasing
@@ -89,9 +89,7 @@ class RidgeEnsemble(Ensemble):
         if self._is_even:
             spectrum = self.spectrum.scaled(log_scale - rates.max(initial=0.0))
         else:
-            rows = self.spectrum.factor_rows(np.arange(self.n_items))
-            log_row_scale = (log_scale + self.spectrum.log_top - rates) / 2
-            spectrum = factor_spectrum(Factor(rows, log_row_scale, False, self.spectrum.resolution))
+            spectrum = with_scaled_rows(self.spectrum, (log_scale - rates) / 2)
         coins = selection.coin_probabilities(log_diagonal)
         # A rate of 50 is certainty, and a larger one would swamp the sums that follow it.
         return _Parts(SpectralEnsemble(spectrum), coins, np.cumsum(np.minimum(rates, 50.0)))
@@ -129,7 +127,7 @@ class RidgeEnsemble(Ensemble):
             return Batch(np.empty(0, np.int64), np.zeros(n_samples + 1, np.int64))
         parts, seeds = self._parts_for(size), np.random.default_rng(seed)
         mean_size = parts.coins.sum() + parts.low_rank.mean_size
-        attempts_each = 1.0 if size is None else math.sqrt(size)
+        attempts_each = 1.0 if size is None else 2 * math.sqrt(size)
         kept, n_wanted = [], n_samples
         while n_wanted:
             count = int(min(n_wanted * attempts_each, _MAX_ITEMS_A_ROUND / (mean_size + 1) + 1))
@@ -146,7 +144,7 @@ class RidgeEnsemble(Ensemble):
     def _dense(self) -> SpectralEnsemble:
         """The same DPP by its whole spectrum, for what has no shortcut under an uneven D."""
         require_dense_kernel(self.n_items)
-        rows, log_unit = self._rows_over_diagonal(np.arange(self.n_items))
+        rows, log_unit = self._rows_over_diagonal(None)
         features = np.hstack([rows * np.exp(log_unit), np.eye(self.n_items)])
         return SpectralEnsemble(features_spectrum(features, self.log_diagonal / 2))
 
@@ -175,11 +173,12 @@ class RidgeEnsemble(Ensemble):
     def _width(self) -> int:
         return len(self.spectrum.log_values)
 
-    def _rows_over_diagonal(self, items: Indices) -> tuple[Array, float]:
+    def _rows_over_diagonal(self, items: Indices | None) -> tuple[Array, float]:
         """Rows of D^(-1/2) F, which quality no longer grades, and the log of their common scale."""
         heaviest = self._live.max() if self.rank else 0.0
-        log_ratios = np.nan_to_num(self.log_diagonal[items] - heaviest, neginf=0.0)
-        rows = self.spectrum.factor_rows(items)
+        rows = self.spectrum.bulk_rows() if items is None else self.spectrum.factor_rows(items)
+        log_diagonal = self.log_diagonal if items is None else self.log_diagonal[items]
+        log_ratios = np.nan_to_num(log_diagonal - heaviest, neginf=0.0)
         rows *= np.exp(-log_ratios / 2)[..., None]
         return rows, (self.spectrum.log_top - heaviest) / 2
 
@@ -213,7 +212,7 @@ class RidgeEnsemble(Ensemble):
         _, singular_values, axes = np.linalg.svd(widened(included))
         damping = np.ones(self._width)
         damping[: len(singular_values)] = np.exp(-self._log_gains(singular_values, log_unit) / 2)
-        features = self.spectrum.factor_rows(free)
+        features = self.spectrum.bulk_rows(free)
         transform = axes.conj().T * damping
         for block in Factor(features).blocks():
             features[block.start : block.start + len(block.rows)] = block.rows @ transform
@@ -224,7 +223,7 @@ class RidgeEnsemble(Ensemble):
         """Greedy MAP on the factor and the diagonal."""
         if not self._width:
             return np.argsort(-self.log_diagonal, kind="stable")[:size]
-        rows, log_unit = self._rows_over_diagonal(np.arange(self.n_items))
+        rows, log_unit = self._rows_over_diagonal(None)
         weights = np.exp((self.log_diagonal - self._live.max()) / 2)
         ridge, noise = math.exp(min(-2 * log_unit, 700)), self.spectrum.resolution / 8
         return greedy.from_features(rows, size, weights, ridge, window, noise=noise)

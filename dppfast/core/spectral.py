@@ -111,7 +111,7 @@ class SpectralEnsemble(Ensemble):
         """
         spectrum, resolution = self.spectrum, self.spectrum.resolution
         rest = null_space(spectrum.factor_rows(include), include, resolution)
-        features = spectrum.factor_rows(free)
+        features = spectrum.bulk_rows(free)
         log_scale = np.empty(len(free))
         for block in Factor(features).blocks():
             part = slice(block.start, block.start + len(block.rows))
@@ -125,10 +125,11 @@ class SpectralEnsemble(Ensemble):
 
     def greedy(self, size: int, window: int | None, quality: Array | None) -> Indices:
         """Greedy MAP on the factor."""
-        features = self.spectrum.factor_rows(np.arange(self.n_items))
+        features = self.spectrum.bulk_rows()
         if not self.rank:
-            features = np.zeros((self.n_items, 1))
-        elif quality is not None:
+            order = np.arange(size) if quality is None else np.argsort(-quality, kind="stable")
+            return order[:size]
+        if quality is not None:
             features /= np.where(quality > 0, quality / quality.max(), 1.0)[:, None]
         noise = self.spectrum.resolution / 8
         return greedy.from_features(features, size, quality, window=window, noise=noise)

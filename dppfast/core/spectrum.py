@@ -4,13 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from dppfast.core.arrays import EPS, Array, Floats, Indices
+from dppfast.core.arrays import EPS, Array, Floats, Indices, resolution_of
+from dppfast.core.stored import StoredVectors
 from dppfast.core.tiles import LazyTiles, Tiles
-
-
-def resolution_of(precision: float) -> float:
-    """The share of a row's length that is rounding noise, for entries of this precision."""
-    return max(8 * precision, 128 * EPS)
 
 
 class Spectrum(NamedTuple):
@@ -21,8 +17,13 @@ class Spectrum(NamedTuple):
     """
 
     log_values: Floats
-    vectors: Tiles | LazyTiles
+    vectors: Tiles | LazyTiles | StoredVectors
     resolution: float
+
+    @classmethod
+    def empty(cls, n_items: int) -> Self:
+        """The spectrum of a kernel that is all zero."""
+        return cls(np.empty(0), Tiles(n_items, 0, np.dtype(float)), resolution_of(EPS))
 
     @property
     def log_top(self) -> float:
@@ -34,6 +35,16 @@ class Spectrum(NamedTuple):
         rows = self.vectors.whole().rows(items)
         rows *= np.exp((self.log_values - self.log_top) / 2)
         return rows
+
+    def bulk_rows(self, items: Indices | None = None) -> Array:
+        """`factor_rows` of all the items or most, which features left on disk cannot give."""
+        if isinstance(self.vectors, StoredVectors):
+            raise ValueError(
+                "This needs every row in memory, but the sampler was fitted on a memmap or a Dask "
+                "array. Fit on numpy.array(X) if that fits. Otherwise, quality zero excludes an "
+                "item, and dppfast.select reads a memmap in place."
+            )
+        return self.factor_rows(np.arange(self.vectors.n_items) if items is None else items)
 
     def scaled(self, log_factor: float) -> Self:
         """The spectrum of exp(`log_factor`) L."""

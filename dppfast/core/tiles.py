@@ -5,6 +5,7 @@ combines a few eigenvectors on a tile in registers, and rejection finds an item'
 together, so one copy serves both. The last tile is padded with zeros.
 """
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Self
@@ -16,13 +17,14 @@ from dppfast.core.arrays import Array, Floats, Indices, widened
 from dppfast.core.jit import compiled, inlined
 from dppfast.core.lanes import WIDTH, inner, load
 
+_BLOCK_ENTRIES = 2**16
 _CACHE_LINE = 64
 _WORTH_ALIGNING = 1024
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
     """An array that starts on a cache line, so that no SIMD load straddles two."""
-    count = int(np.prod(shape))
+    count = math.prod(shape)
     if count < _WORTH_ALIGNING:
         return np.empty(shape, dtype)
     spare = np.empty(count + _CACHE_LINE, dtype)
@@ -30,19 +32,28 @@ def aligned_empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
     return spare[start : start + count].reshape(shape)
 
 
+def block_length(n_columns: int) -> int:
+    """How many rows to handle at once, in whole tiles, so that they stay in the cache."""
+    return (_BLOCK_ENTRIES // max(n_columns, 1) // WIDTH + 1) * WIDTH
+
+
 class Tiles:
-    """An (n_items, rank) matrix with orthonormal columns, to be filled by `write`."""
+    """An (n_items, rank) matrix with orthonormal columns, to be filled in order by `write`."""
 
     def __init__(self, n_items: int, rank: int, dtype: np.dtype[Any]) -> None:
         self.n_items, self.rank = n_items, rank
         self.data = aligned_empty((-(-n_items // WIDTH), rank, WIDTH), dtype)
         self.data[-1:] = 0
+        # Each column's running squared norm at the end of each tile, which rejection proposes by.
+        self.cumulative = np.empty((rank, len(self.data)))
 
     @classmethod
     def from_columns(cls, matrix: Array) -> Self:
         """A tiled copy of `matrix`."""
         tiles = cls(len(matrix), matrix.shape[1], matrix.dtype)
-        tiles.write(0, matrix)
+        length = block_length(tiles.rank)
+        for start in range(0, len(matrix), length):
+            tiles.write(start, matrix[start : start + length])
         return tiles
 
     def write(self, start: int, rows: Array, transform: Array | None = None) -> None:
@@ -56,7 +67,8 @@ class Tiles:
             if transform is None:
                 target[...] = source
             else:
-                np.matmul(transform.T, source, out=target)
+                np.matmul(np.ascontiguousarray(transform).T, source, out=target)
+        _accumulate(self.data, first, first + n_whole + (n_left > 0), self.cumulative)
 
     def rows(self, items: Indices) -> Array:
         """The entries of these items, along a new last axis."""
@@ -65,11 +77,6 @@ class Tiles:
     def leverage(self, weights: Floats) -> Floats:
         """For each item, the sum over eigenvectors of weight times squared entry."""
         return _leverage(self.data, weights)[: self.n_items]
-
-    @cached_property
-    def cumulative(self) -> Floats:
-        """Each eigenvector's running squared norm at the end of each tile: (rank, n_tiles)."""
-        return _cumulative(self.data)
 
     @cached_property
     def completed(self) -> "Tiles":
@@ -143,20 +150,6 @@ def squared(number: complex) -> float:
 
 
 @inlined
-def lane_at(values: Array, offset: int, target: float) -> int:
-    """The lane at which the running squared norm of flat `values` from `offset` passes `target`.
-
-    That is never a lane of weight zero. It is `WIDTH` if rounding left the target out of reach,
-    and the caller then draws again.
-    """
-    running, lane = 0.0, WIDTH
-    for position in range(WIDTH):
-        running += squared(values[np.uint64(offset + position)])
-        lane -= running > target
-    return lane
-
-
-@inlined
 def count_attempt(attempts: int, size: int) -> int:
     """One more attempt at an item. So many fail only on columns that were never checked."""
     if attempts > 1000 * size:
@@ -165,15 +158,14 @@ def count_attempt(attempts: int, size: int) -> int:
 
 
 @compiled
-def _cumulative(data: Array) -> Floats:
-    n_tiles, rank, _ = data.shape
-    cumulative, running = np.empty((rank, n_tiles)), np.zeros(rank)
-    for tile in range(n_tiles):
-        for column in range(rank):
+def _accumulate(data: Array, first: int, stop: int, cumulative: Floats) -> None:
+    rank = data.shape[1]
+    for column in range(rank):
+        running = cumulative[column, first - 1] if first else 0.0
+        for tile in range(first, stop):
             entries = load(data, (tile * rank + column) * WIDTH)
-            running[column] += inner(entries, entries).real
-            cumulative[column, tile] = running[column]
-    return cumulative
+            running += inner(entries, entries).real
+            cumulative[column, tile] = running
 
 
 @compiled

@@ -5,7 +5,16 @@ import re
 import time
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
+
+
+def orthonormal(n_items, rank):
+    """Random orthonormal columns, by a Cholesky factor because that is quick for a million rows."""
+    X = np.random.default_rng(0).normal(size=(n_items, rank))
+    if n_items < 2 * rank:
+        return np.linalg.qr(X)[0]
+    return X @ np.linalg.inv(np.linalg.cholesky(X.T @ X)).T
 
 
 def best_times(*calls, seconds=1.0, min_rounds=3):
@@ -34,7 +43,8 @@ def duration(seconds):
 def print_header():
     cpuinfo = Path("/proc/cpuinfo")
     name = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
-    kernels = sorted({pool["architecture"] for pool in threadpool_info() if "architecture" in pool})
+    pools = [pool for pool in threadpool_info() if re.search("numpy|scipy", pool["filepath"])]
+    kernels = sorted({pool.get("architecture", pool["internal_api"]) for pool in pools})
     print(f"{name[1] if name else platform.processor()}; BLAS kernels: {', '.join(kernels)}\n")
     print("| Work | dppfast | Peer | Peer's time | Speed-up | Target |\n|---|---|---|---|---|---|")
 
