@@ -18,7 +18,8 @@ class Summary:
     Attributes
     ----------
     sentences : list of str
-        The chosen sentences in reading order, exactly as the input has them.
+        The chosen sentences in reading order, in the author's own characters; only markup is
+        left out, and a line break inside a sentence becomes a space.
     indices : list of int
         Their numbers among all sentences, counted through the documents in turn.
     spans : list of (document, start, end)

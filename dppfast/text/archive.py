@@ -1,0 +1,130 @@
+"""The model file's container: a ZIP archive with a version and a checksum, written atomically."""
+
+import errno
+import hashlib
+import json
+import os
+import secrets
+import stat
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+FORMAT = 1
+MAX_UNPACKED_BYTES = 1_000_000_000
+
+_KIND = "dppfast summarizer"
+_MEMBERS = ("model.json", "vectors.f16", "sha256")
+# Parsed JSON takes some twenty times the memory of its text.
+_MAX_JSON_BYTES = 50_000_000
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise the OSError that saving to `path` would, without touching a file that is there."""
+    draft = _new_draft(_target(path))
+    draft.unlink()
+
+
+def write_archive(path: str | os.PathLike[str], fields: dict[str, Any], vectors: bytes) -> None:
+    """Write beside the target and rename, so that a failure leaves an older file whole."""
+    fields = {"kind": _KIND, "format": FORMAT, **fields}
+    text = json.dumps(fields, allow_nan=False, separators=(",", ":")).encode()
+    _check_size(len(text), len(vectors))
+    target = _target(path)
+    draft = _new_draft(target)
+    try:
+        with draft.open("wb") as file:
+            with zipfile.ZipFile(file, "w") as archive:
+                for name, data in zip(
+                    _MEMBERS, (text, vectors, _digest(text, vectors)), strict=True
+                ):
+                    # A ZipInfo has a fixed date, so that equal models make equal files.
+                    archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            draft.chmod(stat.S_IMODE(target.stat().st_mode))
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], bytes]:
+    """The fields and the vectors' bytes, or a ValueError that says what is wrong with the file."""
+    with open(path, "rb") as file:
+        if file.read(2) != b"PK":
+            raise ValueError("it is not a dppfast model; make one with `dppfast train`")
+        try:
+            with zipfile.ZipFile(file) as archive:
+                return _read_members(archive)
+        except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError):
+            raise ValueError("it is truncated or damaged; copy or train it again") from None
+
+
+def _read_members(archive: zipfile.ZipFile) -> tuple[dict[str, Any], bytes]:
+    sizes = {member.filename: member.file_size for member in archive.infolist()}
+    _check_size(sizes.get(_MEMBERS[0], 0), sum(sizes.values()) - sizes.get(_MEMBERS[0], 0))
+
+    def read(name: str) -> bytes:
+        if name not in sizes:
+            raise ValueError(f"it is not a dppfast model, or is damaged: it holds no {name}")
+        # Only deflate stops unpacking at the size that is asked for.
+        if archive.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise zipfile.BadZipFile
+        with archive.open(name) as member:
+            return member.read(sizes[name])
+
+    text = read(_MEMBERS[0])
+    try:
+        fields = json.loads(text)
+    except ValueError:
+        raise zipfile.BadZipFile from None
+    if not isinstance(fields, dict) or fields.get("kind") != _KIND:
+        raise ValueError("it is not a dppfast model; make one with `dppfast train`")
+    if fields.get("format") != FORMAT:
+        raise ValueError(
+            f"it has format {fields.get('format')!r:.20}, and this release reads format {FORMAT}; "
+            "upgrade to a newer dppfast"
+        )
+    vectors = read(_MEMBERS[1])
+    if read(_MEMBERS[2]) != _digest(text, vectors):
+        raise ValueError(
+            "it was altered, and no longer matches its checksum; copy or train it again"
+        )
+    return fields, vectors
+
+
+def _digest(text: bytes, vectors: bytes) -> bytes:
+    digest = hashlib.sha256(text)
+    digest.update(vectors)
+    return digest.hexdigest().encode()
+
+
+def _check_size(n_json_bytes: int, n_other_bytes: int) -> None:
+    if n_json_bytes > _MAX_JSON_BYTES or n_json_bytes + n_other_bytes > MAX_UNPACKED_BYTES:
+        raise ValueError(
+            f"the model unpacks to {n_json_bytes + n_other_bytes:,} bytes, {n_json_bytes:,} of "
+            f"them JSON; the limits are {MAX_UNPACKED_BYTES:,} and {_MAX_JSON_BYTES:,}"
+        )
+
+
+def _target(path: str | os.PathLike[str]) -> Path:
+    """The file that `path` names, through any link; a rename must never replace a device."""
+    target = Path(os.path.realpath(path))
+    if target.is_dir():
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), os.fspath(path))
+    if target.exists() and not target.is_file():
+        raise OSError(errno.EINVAL, "Not a regular file", os.fspath(path))
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
+    return target
+
+
+def _new_draft(target: Path) -> Path:
+    draft = target.with_name(f".dppfast-{secrets.token_hex(8)}.tmp")
+    try:
+        draft.touch(exist_ok=False)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(target)) from None
+    return draft

@@ -1,0 +1,59 @@
+"""Summarizing one text with a trained model."""
+
+from collections.abc import Iterable
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from dppfast.text.decoding import Request, Selection
+from dppfast.text.limits import check_text_size
+from dppfast.text.model import Model
+from dppfast.text.passage import Passage
+from dppfast.text.recipes import Analysis
+from dppfast.text.sentences import cut_sentence, find_sentences
+from dppfast.text.summary import Summary
+from dppfast.text.words import count_words
+
+
+def as_documents(text: Any, name: str = "text") -> list[str]:
+    """One string or several, as a list."""
+    is_several = isinstance(text, Iterable) and not isinstance(text, (str, bytes, dict))
+    documents: list[str] = list(text) if is_several else [text]
+    for document in documents:
+        if not isinstance(document, str):
+            raise TypeError(
+                f"{name} must be a string, or a list of strings to summarize together; got "
+                f"{type(document).__name__}. Read a file, or decode bytes, first."
+            )
+    check_text_size(sum(map(len, documents)))
+    return [str(document) for document in documents]
+
+
+def extract(model: Model, documents: list[str], request: Request) -> Summary:
+    """Split, analyse, decode, and trace the chosen sentences back to the input."""
+    found = [find_sentences(document) for document in documents]
+    spans = [(number, s.start, s.end) for number, each in enumerate(found) for s in each]
+    probabilities = np.zeros(len(spans))
+    if not spans:
+        return Summary([], [], [], probabilities, documents, spans)
+
+    passage = Passage([[sentence.text for sentence in each] for each in found])
+    analysis = Analysis(passage, model.recipe, model.embedder, model.lexicon)
+    selection = Selection(model, analysis, request)
+    probabilities[passage.numbers[selection.sentences]] = selection.probabilities
+    indices = passage.numbers[selection.decode()].tolist()
+
+    sentences = list(chain.from_iterable(found))
+    chosen = [(spans[index][0], sentences[index]) for index in indices]
+    document, first = chosen[0]
+    if request.max_words is not None and count_words(first.text) > request.max_words:
+        chosen = [(document, cut_sentence(documents[document], first, request.max_words))]
+    return Summary(
+        sentences=[sentence.text for _, sentence in chosen],
+        indices=indices,
+        spans=[(document, sentence.start, sentence.end) for document, sentence in chosen],
+        probabilities=probabilities,
+        documents=documents,
+        all_spans=spans,
+    )

@@ -1,0 +1,367 @@
+"""The extractive summarizer, as an estimator and as a function."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence, Sized
+from functools import cache
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+from sklearn.exceptions import NotFittedError
+
+from dppfast._inputs import as_count, check_choice, check_n_jobs
+from dppfast.core.rng import RandomStateLike, draw_seed
+from dppfast.quality import LogLinearQuality
+from dppfast.text.decoding import DECODERS, Request
+from dppfast.text.embeddings import as_embedder
+from dppfast.text.extraction import as_documents, extract
+from dppfast.text.model import Model
+from dppfast.text.model_file import load_model, save_model
+from dppfast.text.oracle import rouge_1
+from dppfast.text.parallel import map_with_model
+from dppfast.text.recipes import RECIPES
+from dppfast.text.summary import Summary
+from dppfast.text.training import Trainer, progress
+
+Text = str | Sequence[str]
+
+_SAVED = ("n_sentences", "max_words", "decoder", "n_samples", "random_state")
+_LEARNERS = {
+    "default": LogLinearQuality(alpha=1e-2, likelihood="k-dpp"),
+    "paper": LogLinearQuality(solver="sgd", tol=1e-3),
+}
+
+
+class DPPSummarizer(BaseEstimator):
+    """Summarize a text by a few of its own sentences, drawn from a learned DPP.
+
+    Use `pretrained` for the model that ships with dppfast, or `fit` on your own articles.
+
+    Parameters
+    ----------
+    n_sentences : int, "auto" or None, default="auto"
+        "auto" is three, or as many as fit where `max_words` is given. None lets the DPP choose.
+    max_words : int, default=None
+        Never exceeded. Where no sentence fits, the best one is cut at a word.
+    recipe : {"default", "paper"}, default="default"
+        The features, similarity and MBR utility. "paper" is the published method, and is weaker.
+    embedder : object or path, default=None
+        The source of sentence vectors: gensim ``KeyedVectors``, a gensim model, the path of a
+        word2vec or GloVe file, or any object whose ``encode`` maps a list of sentences to a
+        matrix. None trains Word2Vec on the articles.
+    quality : LogLinearQuality, default=None
+        Cloned by `fit` to learn the quality of sentences. None takes the recipe's own.
+    decoder : {"mbr", "map", "sample"}, default="mbr"
+        The best of many draws by minimum Bayes risk, the greedy mode of the DPP, or one draw.
+    n_samples : int, default=400
+        The number of draws for "mbr".
+    n_jobs : int, default=None
+        Workers for `fit`, `predict` and `score`, through joblib. Results do not depend on it.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds training and the draws. Every article of a call is drawn with the same seed.
+    verbose : bool, default=False
+        Show progress bars on standard error.
+
+    Attributes
+    ----------
+    quality_ : LogLinearQuality
+        The learned weights, as ``coef_`` and ``intercept_``.
+    feature_names_ : list of str
+        The name of each weight's feature.
+    n_articles_ : int
+        The number of articles learned from.
+
+    Examples
+    --------
+    >>> from dppfast import DPPSummarizer
+    >>> summarizer = DPPSummarizer.pretrained(n_sentences=1)
+    >>> summarizer.predict(["Floods closed the coast road on Sunday. Oh dear!"])
+    ['Floods closed the coast road on Sunday.']
+    """
+
+    def __init__(
+        self,
+        n_sentences: int | str | None = "auto",
+        *,
+        max_words: int | None = None,
+        recipe: str = "default",
+        embedder: Any = None,
+        quality: LogLinearQuality | None = None,
+        decoder: str = "mbr",
+        n_samples: int = 400,
+        n_jobs: int | None = None,
+        random_state: RandomStateLike = 0,
+        verbose: bool = False,
+    ) -> None:
+        self.n_sentences = n_sentences
+        self.max_words = max_words
+        self.recipe = recipe
+        self.embedder = embedder
+        self.quality = quality
+        self.decoder = decoder
+        self.n_samples = n_samples
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, articles: Iterable[Text], highlights: Iterable[str]) -> Self:
+        """Learn word vectors and the quality of sentences. The corpus is read once, as a stream.
+
+        Parameters
+        ----------
+        articles : iterable of str, or of lists of str
+            The texts; a list is several documents with one summary.
+        highlights : iterable of str
+            A summary of each, in anybody's words. Pairs that can teach nothing are counted in a
+            warning.
+
+        Returns
+        -------
+        self : DPPSummarizer
+            The fitted summarizer.
+        """
+        seed = self._request().seed
+        check_choice(self.recipe, "recipe", RECIPES)
+        if self.quality is not None and not isinstance(self.quality, LogLinearQuality):
+            raise TypeError(f"quality must be a LogLinearQuality or None; got {self.quality!r}.")
+        quality = clone(self.quality or _LEARNERS[self.recipe])
+        if quality.random_state is None:
+            quality.set_params(random_state=seed)
+        embedder = None if self.embedder is None else as_embedder(self.embedder)
+        trainer = Trainer(self.recipe, embedder, quality, seed, self.n_jobs, self.verbose)
+        return self._adopt(trainer.train(_pairs(articles, highlights)), quality)
+
+    def summarize(self, text: Text, *, query: str | None = None) -> Summary:
+        """Summarize one text.
+
+        Parameters
+        ----------
+        text : str or list of str
+            Plain text, Markdown or HTML; a list is several documents to summarize together.
+        query : str, default=None
+            A question or some keywords, toward which the summary leans.
+
+        Returns
+        -------
+        summary : Summary
+            The sentences, where they stand, and every sentence's probability.
+        """
+        if query is not None and not isinstance(query, str):
+            raise TypeError(f"query must be a string or None; got {type(query).__name__}.")
+        return extract(self._fitted(), as_documents(text), self._request()._replace(query=query))
+
+    def predict(self, articles: Iterable[Text]) -> list[str]:
+        """Summarize each article on its own.
+
+        Parameters
+        ----------
+        articles : iterable of str, or of lists of str
+            The texts.
+
+        Returns
+        -------
+        summaries : list of str
+            One for each article, with a sentence a line.
+        """
+        _check_corpus(articles, "articles")
+        texts = (as_documents(text, f"articles[{number}]") for number, text in enumerate(articles))
+        return list(self._map(_predict, texts, articles))
+
+    def score(self, articles: Iterable[Text], highlights: Iterable[str]) -> float:
+        """Compute the mean ROUGE-1 F1 of the summaries, with stemming.
+
+        Parameters
+        ----------
+        articles, highlights : iterable
+            As in `fit`.
+
+        Returns
+        -------
+        score : float
+            Between 0 and 1.
+        """
+        return float(np.mean(list(self._map(_score, _pairs(articles, highlights), articles))))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model and the decoding parameters to one file, atomically and with no pickle.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write. Word vectors are included; of an embedder with ``encode``, the name.
+        """
+        model, request = self._fitted(), self._request()
+        parameters = dict(zip(_SAVED, request, strict=False))
+        if self.random_state is None:
+            parameters["random_state"] = None
+        save_model(path, model, parameters)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], *, embedder: Any = None) -> Self:
+        """Read a file that `save` or ``dppfast train`` wrote. No code in it is ever run.
+
+        Parameters
+        ----------
+        path : str or path
+            The model file.
+        embedder : object, default=None
+            For a model that was trained with an object with ``encode``, the same again.
+
+        Returns
+        -------
+        summarizer : DPPSummarizer
+            Fitted, with the decoding parameters that were saved.
+        """
+        model, saved = load_model(path, embedder)
+        parameters = {name: saved[name] for name in _SAVED if name in saved}
+        return cls(recipe=model.recipe, embedder=embedder, **parameters)._adopt(model)
+
+    @classmethod
+    def pretrained(cls, **params: Any) -> Self:
+        """The summarizer that ships with dppfast, trained on English news.
+
+        Parameters
+        ----------
+        **params
+            `recipe` and the decoding parameters, as the constructor takes them.
+
+        Returns
+        -------
+        summarizer : DPPSummarizer
+            Fitted.
+        """
+        summarizer = cls(**params)
+        for name in ("embedder", "quality"):
+            if params.get(name) is not None:
+                raise ValueError(
+                    f"The pretrained model has its own {name}, and another needs fit: call "
+                    f"DPPSummarizer({name}=...).fit(articles, highlights)."
+                )
+        check_choice(summarizer.recipe, "recipe", RECIPES)
+        return summarizer._adopt(_shipped(summarizer.recipe))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.string = tags.target_tags.required = True
+        return tags
+
+    def _adopt(self, model: Model, quality: LogLinearQuality | None = None) -> Self:
+        if quality is None:
+            quality = clone(_LEARNERS[model.recipe])
+            quality.coef_, quality.intercept_ = (
+                model.quality.weights.copy(),
+                model.quality.intercept,
+            )
+            quality.n_features_in_ = len(quality.coef_)
+        self._model, self.quality_ = model, quality
+        self.feature_names_, self.n_articles_ = list(model.quality.names), model.lexicon.n_articles
+        return self
+
+    def _fitted(self) -> Model:
+        if not hasattr(self, "_model"):
+            raise NotFittedError(
+                "This DPPSummarizer is not fitted yet. Call fit, or get a trained one from "
+                "DPPSummarizer.pretrained() or DPPSummarizer.load(path)."
+            )
+        if self.recipe != self._model.recipe:
+            raise ValueError(
+                f"This summarizer was trained with recipe={self._model.recipe!r}. For "
+                f"{self.recipe!r}, call fit again or use DPPSummarizer.pretrained(recipe=...)."
+            )
+        return self._model
+
+    def _request(self) -> Request:
+        n_sentences, max_words = self.n_sentences, self.max_words
+        if isinstance(n_sentences, str):
+            if n_sentences != "auto":
+                raise ValueError(
+                    f"n_sentences must be a count, 'auto' or None; got {n_sentences!r}."
+                )
+        elif n_sentences is not None:
+            n_sentences = as_count(n_sentences, "n_sentences", 1)
+        if max_words is not None:
+            max_words = as_count(max_words, "max_words", 1)
+        check_choice(self.decoder, "decoder", DECODERS)
+        check_n_jobs(self.n_jobs)
+        n_samples = as_count(self.n_samples, "n_samples", 1)
+        return Request(
+            n_sentences, max_words, self.decoder, n_samples, draw_seed(self.random_state)
+        )
+
+    def _map(self, function: Any, items: Iterable[Any], articles: object) -> Iterator[Any]:
+        results = map_with_model(function, (self._fitted(), self._request()), items, self.n_jobs)
+        total = len(articles) if isinstance(articles, Sized) else None
+        return progress(results, "Summarizing", self.verbose, total)
+
+
+def summarize(
+    text: Text, n_sentences: int | str | None = "auto", *, query: str | None = None, **params: Any
+) -> Summary:
+    """Summarize a text with the model that ships with dppfast.
+
+    Parameters
+    ----------
+    text : str or list of str
+        Plain text, Markdown or HTML; a list is several documents to summarize together.
+    n_sentences : int, "auto" or None, default="auto"
+        "auto" is three, or as many as fit where `max_words` is given. None lets the DPP choose.
+    query : str, default=None
+        A question or some keywords, toward which the summary leans.
+    **params
+        `max_words`, `recipe`, `decoder`, `n_samples` and `random_state`, as in `DPPSummarizer`.
+
+    Returns
+    -------
+    summary : Summary
+        The sentences, where they stand, and every sentence's probability.
+
+    Examples
+    --------
+    >>> from dppfast import summarize
+    >>> print(summarize("Floods closed the coast road on Sunday. Oh dear!", 1))
+    Floods closed the coast road on Sunday.
+    """
+    return DPPSummarizer.pretrained(n_sentences=n_sentences, **params).summarize(text, query=query)
+
+
+@cache
+def _shipped(recipe: str) -> Model:
+    return load_model(Path(__file__).with_name("models") / f"{recipe}.dppfast")[0]
+
+
+def _check_corpus(values: object, name: str) -> None:
+    if isinstance(values, (str, bytes, dict)) or not isinstance(values, Iterable):
+        raise TypeError(
+            f"{name} must be a list or another iterable of texts; got {type(values).__name__}. "
+            "Put a single one in a list."
+        )
+    if getattr(values, "ndim", 1) != 1 and hasattr(values, "columns"):
+        raise TypeError(f"{name} is a table; pass the column that holds the text.")
+
+
+def _pairs(articles: Iterable[Text], highlights: Iterable[str]) -> Iterator[tuple[list[str], str]]:
+    _check_corpus(articles, "articles")
+    _check_corpus(highlights, "highlights")
+    missing, number = object(), -1
+    for number, (text, summary) in enumerate(zip_longest(articles, highlights, fillvalue=missing)):
+        if text is missing or summary is missing:
+            raise ValueError(
+                "articles and highlights must have the same length; "
+                f"{'articles' if text is missing else 'highlights'} ended after {number:,}."
+            )
+        lines = as_documents(summary, f"highlights[{number}]")
+        yield as_documents(text, f"articles[{number}]"), "\n".join(lines)
+    if number < 0:
+        raise ValueError("articles is empty; at least one is needed.")
+
+
+def _predict(setup: tuple[Model, Request], documents: list[str]) -> str:
+    model, request = setup
+    return str(extract(model, documents, request))
+
+
+def _score(setup: tuple[Model, Request], pair: tuple[list[str], str]) -> float:
+    return rouge_1(_predict(setup, pair[0]), pair[1])

@@ -1,0 +1,53 @@
+"""Reading word vectors from a local word2vec or GloVe file, and from nothing else."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+_MOST_WORDS = 500_000
+_LONGEST_LINE = 1_000_000
+_PICKLE = b"\x80"
+
+
+def read_vectors(path: str | os.PathLike[str]) -> Any:
+    """The first words of a file in word2vec's text or binary format or GloVe's, as KeyedVectors."""
+    # gensim would fetch a URL, so it is only ever given the absolute path of a file that exists.
+    file = Path(path).expanduser().absolute()
+    if not file.is_file():
+        raise FileNotFoundError(
+            f"embedder={os.fspath(path)!r} is not a file. Nothing is downloaded by name: pass "
+            "the path of a word2vec or GloVe file, or load the model yourself and pass the object"
+        )
+    from gensim import utils
+    from gensim.models import KeyedVectors
+
+    try:
+        with utils.open(str(file), "rb") as stream:
+            first, second = stream.readline(_LONGEST_LINE), stream.readline(_LONGEST_LINE)
+        if first.startswith(_PICKLE):
+            raise ValueError(
+                "it is a pickle, which can run code; if you trust it, load it with gensim and "
+                "pass the object"
+            )
+        header = first.decode("utf-8-sig").split()
+        has_header = len(header) == 2 and all(field.isdigit() for field in header)
+        if not has_header and not _is_text_row(first):
+            raise ValueError("its first line is neither two counts nor a word and its numbers")
+        return KeyedVectors.load_word2vec_format(
+            str(file),
+            binary=has_header and not _is_text_row(second, int(header[1])),
+            no_header=not has_header,
+            encoding="utf-8-sig",
+            unicode_errors="replace",
+            limit=_MOST_WORDS,
+        )
+    except (ValueError, EOFError) as error:
+        raise ValueError(f"{path} is not a word2vec or GloVe file in UTF-8: {error}") from None
+
+
+def _is_text_row(line: bytes, n_numbers: int | None = None) -> bool:
+    try:
+        numbers = [float(field) for field in line.split()[1:]]
+    except ValueError:
+        return False
+    return len(numbers) > 0 and n_numbers in (None, len(numbers))

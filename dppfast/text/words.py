@@ -1,0 +1,35 @@
+"""What counts as a word: for matching, and for a word budget."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from nltk.stem.porter import PorterStemmer
+
+from dppfast.text.layout import UNSPACED
+
+# `\w` leaves out the vowel signs of Indic scripts, which would cut their words to pieces.
+_INDIC = r"\u0900-\u0963\u0966-\u0dff"
+# In scripts that are written with no spaces, a character stands for a word.
+_WORD = re.compile(rf"[{_INDIC}]+|[^\W_{UNSPACED}]+|[^\W_]")
+BUDGETED_WORD = re.compile(rf"[^\s{UNSPACED}]+|\S")
+_LONGEST_STEMMED = 40
+
+_stemmer = PorterStemmer()
+
+
+def split_words(text: str) -> list[str]:
+    """Runs of letters and digits, in their own case."""
+    return _WORD.findall(unicodedata.normalize("NFC", text))
+
+
+@lru_cache(maxsize=2**17)
+def stem(word: str) -> str:
+    """Lower a word's case and take its Porter stem; as in ROUGE, short words stay whole."""
+    word = word.lower()
+    return str(_stemmer.stem(word)) if 3 < len(word) <= _LONGEST_STEMMED else word
+
+
+def count_words(text: str) -> int:
+    """The length of a text as a word processor counts it."""
+    return len(text.split() if text.isascii() else BUDGETED_WORD.findall(text))
