@@ -89,6 +89,14 @@ def test_the_method_gives_the_same_picks(kernel, options, ridge, window):
         assert sampler.select(20, window=window).tolist() == picks.tolist()
 
 
+@pytest.mark.parametrize("window", [None, 3])
+def test_single_precision_ties_go_to_the_first_item(window):
+    X = np.random.default_rng(0).normal(size=(50, 10))
+    X /= np.linalg.norm(X, axis=1, keepdims=True)
+    expected = brute_force(X @ X.T, 8, window=window)
+    assert select(X.astype(np.float32), 8, window=window).tolist() == expected
+
+
 def test_marginal_and_projection_kernels():
     U = np.linalg.qr(np.random.default_rng(0).normal(size=(9, 4)))[0]
     assert select(U, 4, kernel="projection").tolist() == brute_force(U @ U.T, 4)

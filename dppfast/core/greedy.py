@@ -64,7 +64,8 @@ def from_features(
         units, norms = sparse_unit_rows(features)
         cosines, norms = partial(sparse_cosine_row, units), np.sign(norms) if cosine else norms
     kernel_noise = max((NOISE_MARGIN * noise) ** 2, _KERNEL_NOISE)
-    return _in_rounds(CholeskyGreedy(cosines, norms, ridge, window, kernel_noise), quality, size)
+    eager = CholeskyGreedy(cosines, norms, ridge, window, kernel_noise, noise)
+    return _in_rounds(eager, quality, size)
 
 
 def from_rows(
@@ -91,7 +92,8 @@ def from_rows(
         scaled *= inverses[item]
         return scaled
 
-    return _in_rounds(CholeskyGreedy(cosines, norms, ridge, window, noise), quality, size)
+    eager = CholeskyGreedy(cosines, norms, ridge, window, noise, _FEATURE_NOISE)
+    return _in_rounds(eager, quality, size)
 
 
 def _in_rounds(greedy: _Greedy, quality: Floats | None, size: int) -> Indices:

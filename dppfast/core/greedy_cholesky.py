@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dppfast.core.arrays import EPS_SINGLE, Array, Floats, Indices
+from dppfast.core.greedy_lazy import NOISE_MARGIN
 from dppfast.core.jit import compiled
 from dppfast.core.limits import require_memory
 from dppfast.core.matrix_checks import absolute_noise
@@ -24,12 +25,22 @@ _CLEARLY_NEGATIVE = -1e-4
 
 
 class CholeskyGreedy:
-    """The engine for S[i, j] = norms[i] norms[j] cosines(i)[j]."""
+    """The engine for S[i, j] = norms[i] norms[j] cosines(i)[j].
+
+    `noise` is the error of one minus a cosine, and `norm_noise` the relative error of a norm.
+    """
 
     def __init__(
-        self, cosines: Row, norms: Floats, ridge: float, window: int | None, noise: float
+        self,
+        cosines: Row,
+        norms: Floats,
+        ridge: float,
+        window: int | None,
+        noise: float,
+        norm_noise: float,
     ) -> None:
         self._cosines, self._norms, self._noise = cosines, norms, noise
+        self._norm_noise = norm_noise
         self._window = window or len(norms)
         self.lengths: Floats = np.hypot(norms, math.sqrt(ridge))
         lengths = np.where(self.lengths > 0, self.lengths, 1.0)
@@ -46,7 +57,15 @@ class CholeskyGreedy:
         residuals, growth = self._shares**2, self._shares**2
         factor, oldest = np.empty((0, len(weights))), 0
         for n_picked in range(count + 1):
-            best = _choose(weights, residuals, growth, self._ridges, self._floors, self._noise)
+            best = _choose(
+                weights,
+                residuals,
+                growth,
+                self._ridges,
+                self._floors,
+                self._noise,
+                self._norm_noise,
+            )
             if best < -1:
                 self._explain_negative([*picks[oldest:n_picked].tolist(), -2 - best])
                 return self.round(given, count)
@@ -67,8 +86,9 @@ class CholeskyGreedy:
 
     def mark_copies(self, picks: Indices, copies: NDArray[np.bool]) -> None:
         """Set the flag of every item that equals one of `picks`."""
+        tolerance = max(self._noise, NOISE_MARGIN * self._norm_noise)
         for item in picks.tolist():
-            as_long = np.abs(self._norms - self._norms[item]) <= self._noise * self._norms[item]
+            as_long = np.abs(self._norms - self._norms[item]) <= tolerance * self._norms[item]
             copies |= as_long & (self._cosines(item).real >= 1 - self._noise)
 
     def _allocate(self, depth: int, row: Array) -> Array:
@@ -90,7 +110,13 @@ class CholeskyGreedy:
 
 @compiled
 def _choose(
-    weights: Floats, residuals: Floats, growth: Floats, ridges: Floats, floors: Floats, noise: float
+    weights: Floats,
+    residuals: Floats,
+    growth: Floats,
+    ridges: Floats,
+    floors: Floats,
+    noise: float,
+    norm_noise: float,
 ) -> int:
     """The first item within rounding of the best gain.
 
@@ -109,10 +135,11 @@ def _choose(
             best, top = i, scores[i]
     if best < 0:
         return -1
+    # The noise level has a safety factor that a tie does not need, and scores are roots of gains.
     error = noise * growth[best]
-    margin = error / (residuals[best] + ridges[best]) / 4 if residuals[best] > error else 1e-15
+    margin = error / (residuals[best] + ridges[best]) / 16 if residuals[best] > error else 0.0
     for i in range(best):
-        if scores[i] >= top * (1 - max(margin, 1e-15)):
+        if scores[i] >= top * (1 - max(margin, norm_noise)):
             return i
     return best
 
