@@ -172,6 +172,9 @@ def _model(args: Namespace) -> "DPPSummarizer":
 
 def _workers(args: Namespace) -> AbstractContextManager[None]:
     if args.scheduler is None:
+        from dppfast.text.parallel import start_workers
+
+        start_workers(args.jobs)
         return nullcontext()
     import_extra("distributed", "dask")
     from dppfast.text.cluster import connect

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dppfast.text import limits, records
-from dppfast.text.reading import TextFile
+from dppfast.text.reading import TOO_LONG, TextFile
 
 # In order of preference, in lower case and without separators.
 _TEXT_NAMES = (
@@ -165,7 +165,7 @@ def _texts(fields: dict[str, Any], column: str | None, asked: str | None, role: 
     if not all(isinstance(text, str) for text in texts):
         raise _BadRowError(f"its {column!r} is not text")
     if sum(map(len, texts)) > limits.MAX_ROW_CHARACTERS:
-        raise _BadRowError(records.TOO_LONG)
+        raise _BadRowError(TOO_LONG)
     if not any(text.strip() for text in texts):
         raise _BadRowError(f"its {column!r} is empty")
     if _plain(column) in ("documents", "articles", "references", "summaries"):

@@ -1,11 +1,13 @@
 """Applying one model to a stream of items, on local cores or on a Dask cluster."""
 
 import pickle
+import signal
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import current_thread, main_thread
 from typing import Any, TypeVar
 
 import joblib
@@ -42,6 +44,21 @@ def map_with_model(
             return _map_on_processes(function, model, items, n_jobs)
         return _map_in_rounds(_apply, function, model, items, n_jobs)
     return (function(model, item) for item in items)
+
+
+def start_workers(n_jobs: int | None) -> None:
+    """Start joblib's processes deaf to Ctrl-C, at which one that is still importing would print.
+
+    The caller still hears it, and joblib then ends them.
+    """
+    if joblib.effective_n_jobs(n_jobs) == 1 or current_thread() is not main_thread():
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # which new processes inherit
+    try:
+        started = joblib.Parallel(n_jobs, return_as="generator")([joblib.delayed(int)()])
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    list(started)
 
 
 def _map_on_processes(

@@ -22,12 +22,16 @@ _COMMON_ABBREVIATIONS = (
 # Too frequent inside sentences for Punkt to learn that, with a capital, they start one.
 _COMMON_STARTERS = "a an and as at by for her his in its on our that their you"
 _INITIALS = re.compile(r"(?:[^\W\d_]\.)+[^\W\d_]|[A-HJ-Z]")
+_DATES_AND_ZONES = "March May June Central Eastern Western Mountain Local London New"
+_SEEN_IN_LOWER_CASE = 1 << 5  # Punkt's flag for that, inside a sentence
 _MIN_WORD_COUNT = 5
 
 
 @lru_cache(maxsize=4096)
 def breaks_between(word: str, following: str) -> bool:
     """Whether Punkt ends a sentence at a full stop between two words."""
+    if word.lower() in ("a.m", "p.m", "etc") and _is_common_word(following.rstrip(",")):
+        return True  # unlike "U.S.", these do not lead into a name that is made of common words
     if _INITIALS.fullmatch(word):
         word = "u.s"  # Punkt knows only the initials that it has seen; all behave alike
     following = re.split(r"(?<=.)[.!?]", following)[0]  # Punkt would judge a later stop too
@@ -35,9 +39,23 @@ def breaks_between(word: str, following: str) -> bool:
     return bool(end <= len(word) + 1)
 
 
+def _is_common_word(word: str) -> bool:
+    """Whether a word has a capital here that it often goes without."""
+    casing = _parameters().ortho_context[word.lower()]
+    is_common = bool(casing & _SEEN_IN_LOWER_CASE) and word not in _DATES_AND_ZONES.split()
+    return is_common and word.istitle()
+
+
 @cache
 def _tokenizer() -> Any:
-    from nltk.tokenize.punkt import PunktParameters, PunktSentenceTokenizer
+    from nltk.tokenize.punkt import PunktSentenceTokenizer
+
+    return PunktSentenceTokenizer(_parameters())
+
+
+@cache
+def _parameters() -> Any:
+    from nltk.tokenize.punkt import PunktParameters
 
     learned = json.loads(files("dppfast.text").joinpath("punkt.json").read_bytes())
     parameters = PunktParameters()
@@ -48,7 +66,7 @@ def _tokenizer() -> Any:
     parameters.ortho_context = Counter(
         {word: int(flags) for flags, words in learned["casing"].items() for word in words.split()}
     )
-    return PunktSentenceTokenizer(parameters)
+    return parameters
 
 
 def learn_parameters(articles: Iterable[str]) -> dict[str, Any]:

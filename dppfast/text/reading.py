@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import os
 import re
 import sys
 import warnings
@@ -14,11 +15,16 @@ from typing import IO, cast
 from dppfast.text import limits
 from dppfast.text.encoding import check_is_text, guess_encoding, unicode_encoding
 
+# What may be wrong with a row.
+TOO_LONG = f"it is longer than the limit of {limits.MAX_ROW_CHARACTERS:,} characters"
+BROKEN_BYTES = "it has bytes that are no characters in the file's encoding"
+
 _CHUNK_BYTES = 1 << 18
 _LINE = re.compile(r"[^\r\n]*+(?:\r?\n|\r)|[^\r\n]++")
 
-# What `TextFile.lines` gives in place of a line that is too long to hold.
-OVERLONG = "\udcff\n"
+
+class Overlong(str):
+    """Stands for a line too long to hold. It keeps an unpaired quotation mark, as CSV needs."""
 
 
 class TextFile:
@@ -31,7 +37,7 @@ class TextFile:
         self.name = "standard input" if path == "-" else path
         chunks = _decoded(_unpacked(path, self.name), self.name, encoding)
         self.head = next(chunks, "").lstrip("\ufeff")
-        self._chunks = chain([self.head], chunks)
+        self._chunks = filter(None, chain([self.head], chunks))
 
     def read(self) -> str:
         """The whole text, with its own line ends and no byte-order mark."""
@@ -49,24 +55,20 @@ class TextFile:
         return text
 
     def lines(self) -> Iterator[str]:
-        """Each line with its line end, or `OVERLONG` for one past the limit on a row."""
-        start, overlong = "", False
-        for chunk in self._chunks:
-            if start.endswith("\r"):  # its "\n" may open this chunk
+        """Each line with its line end, or an `Overlong` for one past the limit on a row."""
+        start, length, n_quotes = "", 0, 0  # of a line that began in an earlier chunk
+        for chunk in chain(self._chunks, [""]):
+            if chunk and start.endswith("\r"):  # its "\n" may open this chunk
                 chunk, start = "\r" + chunk, start[:-1]
-            lines = _LINE.findall(chunk)
-            rest = lines.pop() if lines and not chunk.endswith("\n") else ""
-            if lines:
-                lines[0] = start + lines[0]
-                if overlong or len(lines[0]) > limits.MAX_ROW_CHARACTERS:
-                    lines[0] = OVERLONG
-                yield from lines
-                start, overlong = "", False
-            start += rest
-            if len(start) > limits.MAX_ROW_CHARACTERS:
-                start, overlong = start[-1], True
-        if start:
-            yield OVERLONG if overlong else start
+            first, *others = _LINE.findall(chunk) or [""]
+            length, n_quotes = length + len(first), n_quotes + first.count('"')
+            is_overlong = length > limits.MAX_ROW_CHARACTERS
+            start = first[-1:] if is_overlong else start + first
+            if others or chunk.endswith("\n") or (length and not chunk):
+                yield Overlong('"' * (n_quotes % 2) + "\n") if is_overlong else start
+                start = others.pop() if others and not chunk.endswith("\n") else ""
+                length, n_quotes = len(start), start.count('"')
+                yield from others
 
 
 def has_broken_bytes(text: str) -> bool:
@@ -95,11 +97,14 @@ def _unpacked(path: str, name: str) -> Iterator[bytes]:
         reader = _CountingReader(head, file)
         source = cast("IO[bytes]", reader)
         stream = gzip.GzipFile(fileobj=source, mode="rb") if head == b"\x1f\x8b" else source
-        n_bytes = 0
+        n_bytes, size = 0, 0 if path == "-" else os.path.getsize(path)
         try:
             while chunk := stream.read(_CHUNK_BYTES):
                 n_bytes += len(chunk)
-                if n_bytes > max(limits.GZIP_ALLOWANCE, limits.MAX_GZIP_RATIO * reader.n_bytes):
+                # Where the packed size is known, the whole is judged from its first megabytes.
+                ratio = n_bytes / reader.n_bytes
+                expected = max(n_bytes, ratio * size if n_bytes > 8 * _CHUNK_BYTES else 0)
+                if ratio > limits.MAX_GZIP_RATIO and expected > limits.GZIP_ALLOWANCE:
                     raise ValueError(
                         f"{name} unpacks to over {limits.MAX_GZIP_RATIO} times its size, which "
                         "text does not; unpack it yourself if you trust it"

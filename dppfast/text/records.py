@@ -1,27 +1,22 @@
 """The rows of a corpus as they are stored, whatever the format."""
 
-import csv
 import errno
 import json
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from dppfast._extras import import_extra
-from dppfast.text import limits
-from dppfast.text.reading import OVERLONG, TextFile, has_broken_bytes
-
-DELIMITERS = "\t;|,"
-TOO_LONG = f"it is longer than the limit of {limits.MAX_ROW_CHARACTERS:,} characters"
+from dppfast.text.delimited import DELIMITERS, csv_rows
+from dppfast.text.reading import BROKEN_BYTES, TOO_LONG, Overlong, TextFile, has_broken_bytes
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".jsonl", ".ndjson", ".json", ".parquet", ".story")
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 _JSON_OBJECT = re.compile(r'\s*\{\s*"')
 _CNN_DAILYMAIL = "abisee/cnn_dailymail"
-_BROKEN_BYTES = "it has bytes that are no characters in the file's encoding"
 
 
 class Record(NamedTuple):
@@ -68,10 +63,10 @@ def json_records(file: TextFile) -> Iterator[Record]:
     if re.match(r"\s*\{[ \t]*[\r\n]", file.head):
         raise ValueError(f"{file.name} is indented JSON; write each article's object on one line")
     for number, line in enumerate(file.lines(), 1):
-        if line == OVERLONG:
+        if isinstance(line, Overlong):
             yield Record(TOO_LONG, number)
         elif has_broken_bytes(line):
-            yield Record(_BROKEN_BYTES, number)
+            yield Record(BROKEN_BYTES, number)
         elif line.strip():
             row = _parse_json(line.lstrip("\ufeff"))  # each of several joined files may have a mark
             yield Record(str(row) if isinstance(row, ValueError) else _as_fields(row), number)
@@ -87,33 +82,6 @@ def _parse_json(text: str) -> Any:
 
 def _as_fields(row: Any) -> dict[str, Any] | str:
     return row if isinstance(row, dict) else "it is not a JSON object"
-
-
-def csv_rows(
-    lines: Iterable[str], delimiter: str, first_line: int = 1, quoted: bool = True
-) -> Iterator[tuple[int, list[str] | str]]:
-    """Each row that is not blank: its first line's number, and its cells or what is wrong."""
-    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_ROW_CHARACTERS))
-    quote = '"' if quoted else None
-    reader = csv.reader(
-        lines, delimiter=delimiter, quotechar=quote, skipinitialspace=True, strict=True
-    )
-    while True:
-        number = first_line + reader.line_num
-        try:
-            cells = next(reader)
-        except StopIteration:
-            return
-        except csv.Error as error:
-            reason = TOO_LONG if "limit" in str(error) else "its quotation marks do not pair up"
-            last = first_line + reader.line_num - 1
-            yield number, reason + f", up to line {last}" * (last > number)
-            continue
-        joined = "".join(cells)
-        if has_broken_bytes(joined):
-            yield number, TOO_LONG if joined == OVERLONG[0] else _BROKEN_BYTES
-        elif joined.strip():
-            yield number, cells
 
 
 def csv_records(file: TextFile, n_known: Callable[[Sequence[str]], int]) -> Iterator[Record]:

@@ -3,9 +3,13 @@
 import html
 import json
 import re
+from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
+from dppfast.text.layout import find_blocks
 from dppfast.text.markup import extract_prose
 
 if TYPE_CHECKING:
@@ -32,7 +36,7 @@ _SHADED = "background: rgba(66, 133, 244, {:.2f})"
 _LEGEND = (
     f'<p style="font-size: 0.85em"><span style="{_MARKED}">In the summary.</span> '
     f'<span style="{_SHADED.format(0.35)}">The deeper the blue, the likelier a sentence is to be '
-    "drawn;</span> point at one for its probability.</p>"
+    "drawn;</span> point at it for the figure.</p>"
 )
 
 
@@ -80,29 +84,27 @@ def to_html(summary: "Summary", label: Any = None) -> str:
 
 def _shaded_text(summary: "Summary") -> Iterator[str]:
     chosen = set(summary.indices)
-    current, previous_end = None, 0
-    for index, (document, *span) in enumerate(summary.all_spans):
-        is_first = document != current
-        if is_first:
-            prose = extract_prose(summary.documents[document])
-        start, end = map(prose.position_of, span)
-        gap = prose.text[previous_end:start]
-        if is_first or "\n" in gap or "\r" in gap:
-            # A single line break after a full stop may be no more than wrapping.
-            is_wrap = len(gap.splitlines()) == 1 and prose.text[previous_end - 1] in ".!?\"”'’"
-            if is_first or not is_wrap:
-                yield "</p>\n" * (index > 0)
-                if is_first and len(summary.documents) > 1:
-                    yield f"<h3>Document {document + 1}</h3>\n"
-                yield '<p dir="auto">'
-        current, previous_end = document, end
-        probability = summary.probabilities[index]
-        # The root spreads out the many small probabilities.
-        shade = _SHADED.format(0.6 * max(probability, 0.0) ** 0.5)
-        tag, style = ("mark", _MARKED) if index in chosen else ("span", shade)
-        words = _escaped(" ".join(prose.text[start:end].split()))
-        yield f'<{tag} style="{style}" title="probability {probability:.3f}">{words}</{tag}> '
-    yield "</p>" * (current is not None)
+    for document, sentences in groupby(enumerate(summary.all_spans), lambda item: item[1][0]):
+        if len(summary.documents) > 1:
+            yield f"<h3>Document {document + 1}</h3>\n"
+        prose = extract_prose(summary.documents[document])
+        block_starts = [start for start, _ in find_blocks(prose.text)]
+        paragraphs = defaultdict(list)
+        for index, (_, *span) in sentences:
+            start, end = map(prose.position_of, span)
+            element = _sentence(
+                prose.text[start:end], summary.probabilities[index], index in chosen
+            )
+            paragraphs[bisect_right(block_starts, start)].append(element)
+        yield from (f'<p dir="auto">{" ".join(elements)}</p>\n' for elements in paragraphs.values())
+
+
+def _sentence(text: str, probability: float, is_chosen: bool) -> str:
+    # The root spreads out the many small probabilities.
+    shade = _SHADED.format(0.6 * max(probability, 0.0) ** 0.5)
+    tag, style = ("mark", _MARKED) if is_chosen else ("span", shade)
+    words = _escaped(" ".join(text.split()))
+    return f'<{tag} style="{style}" title="probability {probability:.3f}">{words}</{tag}>'
 
 
 def _escaped(text: str) -> str:

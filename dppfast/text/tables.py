@@ -14,9 +14,9 @@ import numpy as np
 
 from dppfast.core.arrays import Array
 from dppfast.text import limits
+from dppfast.text.delimited import DELIMITERS, csv_rows
 from dppfast.text.numerals import is_missing, is_number, parse_numbers, uses_decimal_comma
 from dppfast.text.reading import TextFile
-from dppfast.text.records import DELIMITERS, csv_rows
 
 _Row: TypeAlias = tuple[int, list[str]]  # a line number and its cells
 
@@ -104,7 +104,9 @@ def _split_rows(file: TextFile) -> tuple[str, Iterator[_Row]]:
     head = list(islice(lines, _HEAD_LINES))
 
     def rows(lines: Iterator[str], delimiter: str) -> Iterator[tuple[int, list[str] | str]]:
-        return csv_rows((f"{s.strip()}\n" for s in lines) if delimiter == " " else lines, delimiter)
+        return csv_rows(
+            (type(s)(s.strip()) for s in lines) if delimiter == " " else lines, delimiter
+        )
 
     def digits_read(delimiter: str) -> int:
         split = (cells for _, cells in rows(iter(head[:30]), delimiter) if isinstance(cells, list))

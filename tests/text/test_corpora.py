@@ -115,6 +115,16 @@ def test_each_bad_csv_row_is_reported_with_its_line(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(
+    "cell", ["a,b,c\n" * 100_000, "x" * 600_000 + "\na,b,c\n"], ids=["tall", "wide"]
+)
+def test_no_part_of_an_overlong_csv_cell_becomes_a_row(tmp_path, monkeypatch, cell):
+    monkeypatch.setattr(limits, "MAX_ROW_CHARACTERS", 300_000)
+    rows, (problem,) = read(write(tmp_path, "a.csv", as_csv([ROWS[0], (2, cell, ""), ROWS[1]])))
+    assert rows == ROWS
+    assert "row 2 (line 6): it is longer than the limit" in problem
+
+
 def test_tab_separated_text_keeps_its_quotation_marks(tmp_path):
     text = 'id\ttext\tsummary\n1\t"Go," he said.\tHe "spoke".\n2\t"Never closed.\tOpen.\n'
     rows = [("1", '"Go," he said.', 'He "spoke".'), ("2", '"Never closed.', "Open.")]

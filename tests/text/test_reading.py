@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dppfast.text import limits, reading
-from dppfast.text.reading import OVERLONG, TextFile
+from dppfast.text.reading import Overlong, TextFile
 
 WESTERN = "The café’s owner said “no” — twice. It cost €5, a naïve price.\r\nShe left.\r\n"
 RUSSIAN = "Вчера в городе прошёл сильный дождь. Жители остались дома и пили чай с вареньем.\n"
@@ -98,7 +98,7 @@ def test_an_overlong_line_costs_only_itself(monkeypatch):
     monkeypatch.setattr(reading, "_CHUNK_BYTES", 16)
     monkeypatch.setattr(limits, "MAX_ROW_CHARACTERS", 40)
     lines = piped(b"one\n" + b"x" * 200 + b"\ntwo\n" + b"y" * 50).lines()
-    assert list(lines) == ["one\n", OVERLONG, "two\n", OVERLONG]
+    assert [None if isinstance(s, Overlong) else s for s in lines] == ["one\n", None, "two\n", None]
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -21,6 +21,7 @@ def sentences(text):
     [
         "Mr. Ode met Dr. Vane and Prof. Ash.| They talked.",
         "The U.S. Senate met at 3.5 p.m. on Monday.| It rose at 9 p.m.| The vote failed.",
+        "It ran from 9 a.m. Tuesday to 2 p.m. Eastern time, or 7 p.m.| Work began at 8 p.m. ET.",
         "She moved to the U.S.| He stayed behind.",
         "J. R. Quill and John Q. Public wrote it.| Nobody read it.",
         "They chose plan B.| It worked.",
