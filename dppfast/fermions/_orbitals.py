@@ -30,7 +30,7 @@ class Orbitals:
         self.sides = self.high - self.low
         self.dim = len(bounds)
 
-        probes = np.linspace(0.2, 0.7, 11)[:, None].repeat(self.dim, axis=1)
+        probes = np.random.default_rng(0).random((11, self.dim))
         self.count = self._evaluate(self.positions(probes)).shape[1]
         if not 1 <= self.count <= MAX_ORBITALS:
             raise ValueError(f"There must be 1 to {MAX_ORBITALS:,} orbitals; got {self.count:,}.")

@@ -63,7 +63,7 @@ def _sweep(
     for axis in range(orbitals.dim):
         trials = points.copy()
         trials[:, axis] += strides[:, axis] * rng.standard_normal(len(points))
-        trials = trials.clip(0, 1)
+        trials[:, axis] %= 1
         trial_heights = _heights(orbitals, trials)
         accept = trial_heights >= heights * (1 if climb else np.sqrt(rng.random(len(points))))
         points[accept], heights[accept] = trials[accept], trial_heights[accept]

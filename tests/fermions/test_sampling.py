@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import cumulative_trapezoid
+from scipy.linalg import hadamard
 from scipy.special import eval_hermite, factorial
 from scipy.stats import kstest, unitary_group
 
@@ -54,7 +55,7 @@ def test_pair_correlation_of_plane_waves():
 
     def p_value(first, second, **options):
         x = sample_continuous(
-            lambda x: np.exp(1j * x * np.arange(5)), [(0, 2 * np.pi)], 3000, **options
+            lambda x: np.exp(1j * x * np.arange(5)), [(0, 2 * np.pi)], 5000, **options
         )[..., 0]
         gaps = (x[:, first] - x[:, second]) % (2 * np.pi)
         return density_p_value(gaps, pair_density, 0, 2 * np.pi)
@@ -95,10 +96,19 @@ def test_two_distant_wells(dim, distance):
     assert ((both[:, :, 0] < 0).sum(axis=1) == 1).all()
 
 
-def test_default_steps_put_one_particle_in_each_of_many_wells():
-    x = sample_continuous(wells(20.0 * np.arange(12)[:, None]), (-10, 230), 300, random_state=0)
-    one_each = (np.sort(np.round(x[..., 0] / 20)) == np.arange(12)).all(axis=1)
-    assert one_each.mean() > 0.99
+def test_default_steps_suffice_among_many_wells():
+    """Each orbital has a well of its own, and a faint part in the spare wells, to stick in."""
+    localised = wells(12.0 * np.arange(16)[:, None])
+    mixing = np.r_[np.sqrt(0.98) * np.eye(8), np.sqrt(0.02) * hadamard(8) / np.sqrt(8)]
+
+    def share_in_spare_wells(n_steps):
+        x = sample_continuous(
+            lambda x: localised(x) @ mixing, (-6, 186), 1500, n_steps=n_steps, random_state=0
+        )
+        return (x > 90).mean(axis=(1, 2))
+
+    assert_mean(share_in_spare_wells(None), 0.02)
+    assert share_in_spare_wells(4).mean() > 0.04
 
 
 def test_eight_dimensions():
@@ -149,6 +159,13 @@ def test_common_factor_is_ignored(factor):
     plain = sample_continuous(standing_waves, (0, 1), 5, random_state=0)
     scaled = sample_continuous(lambda x: factor * standing_waves(x), (0, 1), 5, random_state=0)
     np.testing.assert_allclose(scaled, plain, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("bounds", [(0, 1), (-1, 1)])
+def test_a_formula_may_be_undefined_at_the_edge_or_the_centre(bounds):
+    x = sample_continuous(lambda x: np.sin(x) / x * np.abs(x) ** -0.2, bounds, 5, random_state=0)
+    assert (np.abs(x) < 1).all()
 
 
 def test_shapes_and_seeds():
