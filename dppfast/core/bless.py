@@ -6,6 +6,7 @@ weighted sample of items, the dictionary, stands in for C. It is drawn by the sc
 dictionary while λ falls from the trace of L, where the diagonal alone gives the scores.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from dppfast.core.arrays import EPS, Array, Floats, Indices, double_type
 from dppfast.core.generators import Random
-from dppfast.core.scaling import log_scale_for_mean
+from dppfast.core.scaling import solve_increasing
 
 _RIDGE_RATIO = 2.0
 _BLOCK_ENTRIES = 2**20
@@ -79,6 +80,7 @@ class Sketch(NamedTuple):
     points: Array
     to_coordinates: Array  # takes kernel entries against `points` to coordinates
     values: Floats
+    remainder: float = 0.0  # the trace of C outside that span, where it is known
 
     @classmethod
     def from_weighted(cls, kernel: ImplicitKernel, points: Array, chances: Floats) -> "Sketch":
@@ -98,7 +100,9 @@ class Sketch(NamedTuple):
         for block in self._coordinates(kernel, kernel.points):
             covariance += block.conj().T @ block
         values, rotation = np.linalg.eigh(covariance)
-        return Sketch(self.points, self.to_coordinates @ rotation, np.maximum(values, 0.0))
+        values = np.maximum(values, 0.0)
+        remainder = max(kernel.trace - float(values.sum()), 0.0)
+        return Sketch(self.points, self.to_coordinates @ rotation, values, remainder)
 
     def scores(self, kernel: ImplicitKernel, items: Indices, ridge: float) -> Floats:
         """The items' leverage scores under this stand-in, rounded upwards."""
@@ -110,12 +114,16 @@ class Sketch(NamedTuple):
 
     def mean_size(self, ridge: float) -> float:
         """An estimate of the mean size of the DPP with kernel L / ridge."""
-        return float(np.sum(self.values / (self.values + ridge)))
+        return float(np.sum(self.values / (self.values + ridge))) + self.remainder / ridge
 
-    def ridge_for(self, mean_size: float) -> float:
-        """The inverse of `mean_size`, for a size below the number of directions."""
-        log_values = np.log(self.values[self.values > 0])
-        return float(np.exp(-log_scale_for_mean(log_values, mean_size)))
+    def ridge_for(self, mean_size: float, least: float) -> float:
+        """The inverse of `mean_size`, or `least` if that is larger."""
+        most = max((float(self.values.sum()) + self.remainder) / mean_size, least)
+
+        def shortfall(log_ridge: float) -> float:
+            return mean_size - self.mean_size(math.exp(log_ridge))
+
+        return math.exp(solve_increasing(shortfall, math.log(least), math.log(most)))
 
     def _coordinates(self, kernel: ImplicitKernel, points: Array) -> Iterator[Array]:
         step = max(_BLOCK_ENTRIES // max(len(self.points), 1), 1)

@@ -50,8 +50,8 @@ class IntermediateSampler:
         self.kernel, self.mean_size, self.tuning = kernel, mean_size, tuning
         settings = tuning.bless_oversampling, rng, tuning.bless_steps
         if mean_size is not None:
-            sketch = bless.descend_to_size(kernel, mean_size, *settings)[1]
-            self._ridge = sketch.ridge_for(mean_size)
+            _, sketch, least = bless.descend_to_size(kernel, mean_size, *settings)
+            self._ridge = sketch.ridge_for(mean_size, least)
         elif kernel.least_ridge < 1.0:
             self._ridge = 1.0
             sketch = bless.descend_to_ridge(kernel, 1.0, *settings)[1]
@@ -103,8 +103,8 @@ class IntermediateSampler:
         kernel = self.kernel
         sketch = bless.resample(kernel, sketch, self._ridge, self._oversampling, rng)[1]
         self._sketch = sketch if self.tuning.lazy else sketch.with_all_items(kernel)
-        if self.mean_size is not None and self._sketch.mean_size(self._ridge / 4) > self.mean_size:
-            self._ridge = self._sketch.ridge_for(self.mean_size)
+        if self.mean_size is not None:
+            self._ridge = self._sketch.ridge_for(self.mean_size, self._ridge / 2)
         # Each entry bounds the item's score, and is that score once `_scored` says so.
         self._bounds: Floats = kernel.diagonal / self._ridge
         self._scored = np.zeros(len(self._bounds), np.bool_)
@@ -135,10 +135,10 @@ class IntermediateSampler:
             factor = cho_factor(shifted, overwrite_a=True, check_finite=False)
         except np.linalg.LinAlgError:
             raise _not_a_kernel() from None
+        values = self._sketch.values / self._ridge
         log_chance = (
             2 * np.log(factor[0].diagonal().real).sum()
-            - np.log1p(self._sketch.values / self._ridge).sum()
-            + self._sketch.mean_size(self._ridge)
+            + np.sum(values / (1 + values) - np.log1p(values))
             - counts.sum() / rate
         )
         if log_chance > 1e-2:

@@ -23,6 +23,7 @@ _NOBODY = -1
 # A kernel computed in single precision may be this far from semidefinite, whatever its type now.
 _INDEFINITE = 1e-5
 _CLEAR_OF_SINGULAR = (1e-3, 1e-6, 1e-9, 1e-12)
+_BEYOND_DOUBT = 1e13  # times the noise: no state is so ill-conditioned as to make that up
 _CHECKED_ITEMS = 256
 _START_TRIES = 100
 
@@ -78,7 +79,10 @@ class Chain:
     def states(
         self, mode: str, n_steps: int, rng: Random, seconds: float | None = None
     ) -> Iterator[list[int]]:
-        """The current state, then the state after each step, until steps or time run out."""
+        """The current state, then the state after each step, until steps or time run out.
+
+        A step that changes nothing yields the same list again.
+        """
         deadline = time.monotonic() + (np.inf if seconds is None else seconds)
         state = self.members
         yield state
@@ -88,14 +92,9 @@ class Chain:
             n_steps -= run
             moves = np.full((run, 2), _NOBODY)
             self._advance(MODES.index(mode), rng.random((run, 4)), moves)
-            for leaver, newcomer in moves.tolist():
-                state = state.copy()
-                if leaver != _NOBODY and newcomer != _NOBODY:
-                    state[state.index(leaver)] = newcomer
-                elif leaver != _NOBODY:
-                    state.remove(leaver)
-                elif newcomer != _NOBODY:
-                    state.append(newcomer)
+            for leaver, newcomer in zip(*moves.T.tolist(), strict=True):
+                if leaver != newcomer:
+                    state = _moved(state, leaver, newcomer)
                 yield state
 
     @property
@@ -178,6 +177,17 @@ class IndefiniteChain(Chain):
                 order[swapped] = order[swapped[::-1]]
 
 
+def _moved(state: list[int], leaver: int, newcomer: int) -> list[int]:
+    if leaver == _NOBODY:
+        return [*state, newcomer]
+    moved, position = state.copy(), state.index(leaver)
+    if newcomer == _NOBODY:
+        del moved[position]
+    else:
+        moved[position] = newcomer
+    return moved
+
+
 def looks_semidefinite(kernel: Array) -> bool:
     """Test the diagonal, and an even spread of items that is the whole of a small kernel."""
     stride = -(-len(kernel) // _CHECKED_ITEMS)
@@ -228,7 +238,7 @@ def _walk(
         leaver, kept, loss = _NOBODY, size, 1.0
         if out != _NOBODY:
             leaver, kept = order[out], size - 1
-            loss = minors.move_to_end(order, size, factor, out, scratch)
+            loss = minors.move_to_end(order, size, factor, out)
             loss *= entries.norms[leaver] ** 2
         if into == _NOBODY:
             if uniforms[step, 3] * loss < odds:
@@ -240,7 +250,9 @@ def _walk(
         residual = minors.project(entries, order, kept, factor, newcomer, column)
         gain = residual * entries.norms[newcomer] ** 2
         if residual < 0.0 or uniforms[step, 3] * loss < odds * gain:
-            curvature = residual / minors.amplification(kept, factor, column, scratch)
+            curvature = residual
+            if residual < _BEYOND_DOUBT * entries.noise:
+                curvature /= minors.amplification(kept, factor, column, scratch)
             lowest = min(lowest, curvature)
             if curvature > entries.noise:
                 minors.append(order, kept, factor, into, column, residual)

@@ -23,6 +23,12 @@ class Entries(NamedTuple):
 
 
 @inlined
+def _span(start: int, stop: int) -> range:
+    """Unsigned indices need no test for wrapping round, so loops over them vectorise."""
+    return range(np.uint64(start), np.uint64(stop))
+
+
+@inlined
 def _entry(entries: Entries, row: int, column: int) -> complex:
     matrix = entries.matrix
     value = matrix.dtype.type(0) * 1.0
@@ -31,7 +37,7 @@ def _entry(entries: Entries, row: int, column: int) -> complex:
             value += matrix[row, feature] * 1.0 * np.conj(matrix[column, feature])
     else:
         value += matrix[row, column]
-    return value / entries.norms[row] / entries.norms[column]  # type: ignore[no-any-return]
+    return value * (1.0 / (entries.norms[row] * entries.norms[column]))  # type: ignore[no-any-return]
 
 
 @compiled
@@ -46,12 +52,11 @@ def project(
         column[member] = np.conj(_entry(entries, item, order[member]))
     residual = 1.0
     for member in range(size):
-        value = column[member] / factor[member, member].real
+        value = column[member] * (1.0 / factor[member, member].real)
         column[member] = value
         residual -= (value * np.conj(value)).real
-        rest, row = column[member + 1 : size], factor[member, member + 1 : size]
-        for later in range(len(rest)):
-            rest[later] -= np.conj(row[later]) * value
+        for later in _span(member + 1, size):
+            column[later] -= np.conj(factor[member, later]) * value
     return residual
 
 
@@ -61,9 +66,8 @@ def amplification(size: int, factor: Array, column: Array, scratch: Array) -> fl
     growth = 1.0
     for member in range(size - 1, -1, -1):
         value = column[member]
-        known, row = scratch[member + 1 : size], factor[member, member + 1 : size]
-        for later in range(len(known)):
-            value -= row[later] * known[later]
+        for later in _span(member + 1, size):
+            value -= factor[member, later] * scratch[later]
         value /= factor[member, member].real
         scratch[member] = value
         growth += (value * np.conj(value)).real
@@ -82,24 +86,23 @@ def append(
 
 
 @compiled
-def move_to_end(order: Indices, size: int, factor: Array, position: int, column: Array) -> float:
+def move_to_end(order: Indices, size: int, factor: Array, position: int) -> float:
     """Make a member the last, by Givens rotations; return its share outside the others' span."""
     item, last = order[position], size - 1
     for member in range(size):
-        column[member] = factor[member, position] if member <= position else 0.0
-        row = factor[member, max(position, member - 1) : size]
-        for later in range(len(row) - 1):
-            row[later] = row[later + 1]
-        factor[member, last] = column[member]
+        moved = factor[member, position] if member <= position else 0.0
+        for later in _span(max(position, member - 1), last):
+            factor[member, later] = factor[member, later + np.uint64(1)]
+        factor[member, last] = moved
     for member in range(position, last):
         order[member] = order[member + 1]
-        upper, lower = factor[member, member:size], factor[member + 1, member:size]
-        length = np.sqrt((upper[0] * np.conj(upper[0]) + lower[0] * np.conj(lower[0])).real)
-        cosine, sine = upper[0] / length, lower[0] / length
-        for later in range(len(upper)):
-            above, below = upper[later], lower[later]
-            upper[later] = np.conj(cosine) * above + np.conj(sine) * below
-            lower[later] = cosine * below - sine * above
+        cosine, sine = factor[member, member], factor[member + 1, member]
+        scale = 1.0 / np.sqrt((cosine * np.conj(cosine) + sine * np.conj(sine)).real)
+        cosine, sine = cosine * scale, sine * scale
+        for later in _span(member, size):
+            above, below = factor[member, later], factor[member + 1, later]
+            factor[member, later] = np.conj(cosine) * above + np.conj(sine) * below
+            factor[member + 1, later] = cosine * below - sine * above
     order[last] = item
     pivot = abs(factor[last, last])
     factor[last, last] = pivot

@@ -16,6 +16,7 @@ from dppfast.dppy._arguments import rank_error
 FAST_MODES = ("auto", "FFS")
 BASIS_MODES = (*FAST_MODES, "GS", "GS_bis", "KuTa12")
 KERNEL_MODES = (*FAST_MODES, "GS", "Chol", "Schur")
+ROUNDING = 1e-5  # the most that an eigenvalue can be off by, relative to the largest
 
 
 def from_ensemble(ensemble: Ensemble, size: int | None, mode: str, random_state: Any) -> list[int]:
@@ -58,7 +59,11 @@ def projection_rank(K: Array) -> int:
 def log_without_noise(values: Array, noise: float | None = None) -> Floats:
     """Logarithms of eigenvalues, with -inf for the negative and the negligible."""
     if noise is None:
-        noise = absolute_noise(float(values.max(initial=0.0)), precision(values))
+        top, lowest = float(values.max(initial=0.0)), float(values.min(initial=0.0))
+        # A slightly negative value measures the noise, which has made positive ones as large.
+        noise = max(
+            absolute_noise(top, precision(values)), -2 * lowest * (lowest > -ROUNDING * top)
+        )
     return np.log(np.where(values > noise, values, 0.0), dtype=np.float64)
 
 

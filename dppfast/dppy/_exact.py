@@ -43,9 +43,7 @@ def draw(
     if size is None:
         selected = np.flatnonzero(rng.random(len(log_values)) < coin_probabilities(log_values))
     else:
-        process.require_likelihood(log_values)
-        chances = _draws.selection_chances(log_values, size, process.L_eig_vals, polynomials)
-        selected = _draws.select_exactly(chances, rng)
+        selected = _draws.select_exactly(process.selection_chances(size, polynomials), rng)
     return _draws.from_basis(vectors[:, selected], len(selected), mode, rng)
 
 

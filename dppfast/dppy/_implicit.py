@@ -63,9 +63,9 @@ def draw(
     sampler: IntermediateSampler, size: int | None, rng: Random, params: Mapping[str, Any]
 ) -> tuple[list[int], int]:
     """A sample in random order, of this size if one is given, and the rejections on the way."""
-    rate_for = params.get("r_func")
-    if not sampler.tuning.lazy and (q_func := params.get("q_func")):
-        rate_for = lambda mean: q_func(mean) / mean  # noqa: E731
+    q_func = params.get("q_func")
+    from_q = (lambda mean: q_func(mean) / mean) if q_func else None
+    rate_for = params.get("r_func") if sampler.tuning.lazy else from_q
     max_trials = as_count(params.get("max_iter", _MAX_TRIES), "max_iter")
     max_draws = 1 if size is None else params.get("max_iter_size_rejection", _MAX_TRIES)
     bar = get_progress_bar(unit=" trials") if params.get("verbose") else None

@@ -29,7 +29,7 @@ def read_parameters(kernel_type: str, projection: bool, params: Mapping[str, Any
     if kernel_type not in tuple(_FAMILIES):
         raise ValueError(f"kernel_type must be 'correlation' or 'likelihood'; got {kernel_type!r}.")
     own = _FAMILIES[kernel_type]
-    if not any(keyword in params for keyword in own):
+    if params.keys().isdisjoint(own):
         raise ValueError(
             f"Invalid parameters {sorted(params)}: a {kernel_type} kernel is given by one of "
             f"{', '.join(own)}."
@@ -46,7 +46,9 @@ def read_parameters(kernel_type: str, projection: bool, params: Mapping[str, Any
             entries = _entries(keyword, params[keyword])
             if keyword in own:
                 _check(keyword, entries, projection)
-            given = {name: held for name, held in given.items() if name not in entries} | entries
+            for name, value in entries.items():
+                given.pop(name, None)  # so that it comes last
+                given[name] = value
     return Process(given)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dppfast.core import ensembles
-from dppfast.core.arrays import Array, double_type
+from dppfast.core.arrays import Array, Floats, double_type
 from dppfast.core.chain_rule import projection_basis
 from dppfast.core.factor import check_finite
 from dppfast.core.limits import TooLargeError, require_dense_kernel
@@ -15,7 +15,7 @@ from dppfast.core.semidefinite import check_semidefinite
 from dppfast.core.spectral import SpectralEnsemble
 from dppfast.dppy._arguments import as_array, warn
 from dppfast.dppy._chains import Target
-from dppfast.dppy._draws import projection_rank
+from dppfast.dppy._draws import projection_rank, selection_chances
 from dppfast.dppy._eigenpairs import Eigenpairs, LogPairs
 from dppfast.dppy.utils import (
     is_equal_to_O_or_1,
@@ -30,13 +30,14 @@ _MARGINAL = ("K_eig_vals", "K", "A_zono")
 
 
 class Process:
-    """Attributes that a user gave, of which later ones overrule earlier ones. It never changes.
+    """Attributes that a user gave, of which later ones overrule earlier ones.
 
     Its properties that bear DPPy's names are derived; what the user gave is in `given`.
     """
 
     def __init__(self, given: dict[str, Any]) -> None:
         self.given = given
+        self._last_chances: Floats | None = None
         self.matrix_name = self.values_name = ""
         self.has_vectors, self.uses_dual = False, True
         for name in given:
@@ -83,7 +84,7 @@ class Process:
     def matrix(self) -> Array:
         """The dense kernel, K or L, that the last given matrix or function stands for."""
         if self.matrix_name == "L_gram_factor":
-            factor = self._array("L_gram_factor")
+            check_finite(factor := self._array("L_gram_factor"))
             require_dense_kernel(factor.shape[1])
             return np.asarray(factor.conj().T @ factor)
         if self.matrix_name != "eval_L":
@@ -108,7 +109,8 @@ class Process:
             basis = np.linalg.qr(self._array("A_zono").conj().T)[0]
             return Eigenpairs(np.ones(basis.shape[1]), basis, True)
         if self.is_thin and self.uses_dual:
-            return Eigenpairs.from_dual(self._array("L_gram_factor"), self.L_dual)
+            check_finite(factor := self._array("L_gram_factor"))
+            return Eigenpairs.from_dual(factor, self.L_dual)
         return Eigenpairs.from_matrix(is_symmetric(self.matrix), self.matrix_name == "K")
 
     @cached_property
@@ -161,7 +163,12 @@ class Process:
         if self.is_stated or self.source == "A_zono":
             return self._from_pairs(allow_rounding=True)
         if self.source == "L_gram_factor":
-            return _spectral(ensembles.from_features(self._array(self.source).conj().T))
+            factor = self._array(self.source)
+            try:
+                return _spectral(ensembles.from_features(factor.conj().T))
+            except ValueError:
+                check_finite(factor)  # to name the entry as it stands in the user's own array
+                raise
         matrix = self.matrix
         try:
             return self._from_matrix(matrix)
@@ -205,6 +212,15 @@ class Process:
     @cached_property
     def _accurate_logs(self) -> LogPairs:
         return LogPairs.from_spectrum(self.ensemble.spectrum, len(self.pairs.values))
+
+    def selection_chances(self, size: int, polynomials: Any) -> Floats:
+        """The table by which a k-DPP selects among the `log_pairs`."""
+        table = self._last_chances
+        if polynomials is not None or table is None or len(table) != size:
+            log_values = self.require_likelihood(self.log_pairs(size).log_values)
+            table = selection_chances(log_values, size, self.L_eig_vals, polynomials)
+            self._last_chances = table if polynomials is None else None
+        return table
 
     def refuse_projection(self) -> None:
         """Raise for a projection K, which has no L."""
@@ -257,8 +273,8 @@ class Process:
         if self.source in ("L", "eval_L"):
             return Target.from_kernel(self.matrix)
         if self.source == "L_gram_factor":
-            features = self._array(self.source).conj().T
-            check_finite(features)
+            check_finite(factor := self._array(self.source))
+            features = factor.conj().T
             if self.is_thin:
                 return Target(np.ascontiguousarray(features), is_features=True)
             features = features.astype(double_type(features))

@@ -92,7 +92,7 @@ def bless_size(
     size = positive(size_final, "size_final")
     factor = positive(rls_oversample_param, "rls_oversample_param")
     found, sketch, ridge = core.descend_to_size(kernel, size, factor, rng, nb_iter_bless)
-    return sketch.ridge_for(size / 2), ridge, _dictionary(found, X_data, ridge, factor)
+    return sketch.ridge_for(size / 2, ridge), ridge, _dictionary(found, X_data, ridge, factor)
 
 
 def _sketch(kernel: core.ImplicitKernel, dictionary: CentersDictionary) -> core.Sketch:

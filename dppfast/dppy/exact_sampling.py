@@ -138,7 +138,7 @@ def k_dpp_eig_vecs_selector(
     values, size = as_array(eig_vals), as_count(size)
     if not np.isfinite(values).all():
         raise ValueError("An eigenvalue is NaN or infinite; check the kernel that it came from.")
-    if values.min(initial=0.0) < -1e-5 * values.max(initial=0.0):
+    if values.min(initial=0.0) < -_draws.ROUNDING * values.max(initial=0.0):
         warn(f"The eigenvalues are not all >= 0: one is {values.min():.6g}. They count as zero.")
     chances = _draws.selection_chances(_draws.log_without_noise(values), size, values, E_poly)
     return np.asarray(eig_vecs)[:, _draws.select_exactly(chances, check_random_state(random_state))]

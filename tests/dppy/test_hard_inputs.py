@@ -270,3 +270,29 @@ def test_every_size_up_to_the_rank_and_no_more(n_items, rank, exponent, dtype, k
     assert len(set(draw(dpp, rank, mode))) == rank
     with pytest.raises(ValueError, match=f"rank={rank}"):
         draw(dpp, rank + 1, mode)
+
+
+@pytest.mark.parametrize("mode", [*EXACT, "E"])
+@pytest.mark.parametrize("shape", [(3, 9), (9, 3)])
+def test_nan_in_a_factor_is_named_as_it_stands(mode, shape):
+    factor = features(*shape)
+    factor[1, 2] = np.nan
+    with pytest.raises(ValueError, match="NaN at row 1, column 2"):
+        draw(FiniteDPP("likelihood", L_gram_factor=factor), 2, mode)
+
+
+@pytest.mark.parametrize("scale", [1, 1e8])
+def test_single_precision_noise_in_given_eigenvalues_is_not_rank(scale):
+    pairs = np.linalg.eigh(gram(30, 5, np.float32) * np.float32(scale))
+    with pytest.raises(ValueError, match="size k=8 > rank=5"):
+        exact_sampling.k_dpp_eig_vecs_selector(*pairs, 8)
+    for mode in [*EXACT, "E"]:
+        assert len(draw(FiniteDPP("likelihood", L_eig_dec=pairs), 5, mode)) == 5
+        with pytest.raises(ValueError, match="size k=8 > rank=5"):
+            draw(FiniteDPP("likelihood", L_eig_dec=pairs), 8, mode)
+
+
+@pytest.mark.parametrize("mode", [*EXACT, "E"])
+def test_what_dppy_tolerates_is_accepted(mode):
+    for matrix in (L * (1 + 5e-6 * np.tri(6, k=-1)), gram(6, 3) / 100 - 5e-9 * np.eye(6)):
+        assert len(draw(FiniteDPP("likelihood", L=matrix), 3, mode)) == 3
