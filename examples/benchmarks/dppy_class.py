@@ -1,0 +1,76 @@
+"""Time `FiniteDPP` against DPPy's own class, both with default arguments. Needs the extra `bench`.
+
+python examples/benchmarks/dppy_class.py [--quick]
+"""
+
+import argparse
+
+import numpy as np
+from dppy.finite_dpps import FiniteDPP as TheirDPP
+from sklearn.metrics.pairwise import rbf_kernel
+from timing import best_times, print_header, print_row
+
+from dppfast import FiniteDPP
+
+CLASSES = FiniteDPP, TheirDPP
+
+
+def low_rank(n_items, rank):
+    features = np.random.default_rng(0).normal(size=(n_items, rank))
+    return features @ features.T
+
+
+def rbf(n_items):
+    return rbf_kernel(np.random.default_rng(0).normal(size=(n_items, 20)))
+
+
+def compare(work, prepare, target, seconds, repeats=1):
+    """`prepare(cls)` gives the call to time. Repeats average over the luck of single draws."""
+
+    def repeated(call):
+        return lambda: [call() for _ in range(repeats)]
+
+    ours, theirs = best_times(*(repeated(prepare(cls)) for cls in CLASSES), seconds=seconds)
+    print_row(work, ours / repeats, "DPPy", theirs / repeats, target)
+
+
+def first_draw(L, size):
+    return lambda cls: lambda: cls("likelihood", L=L).sample_exact_k_dpp(size)
+
+
+def later_draws(L, size, **params):
+    def prepare(cls):
+        dpp = cls("likelihood", L=L)
+        return lambda: (dpp.sample_exact_k_dpp(size, **params), dpp.flush_samples())
+
+    return prepare
+
+
+def chain(L, size, n_steps):
+    return lambda cls: lambda: cls("likelihood", L=L).sample_mcmc_k_dpp(size, nb_iter=n_steps + 1)
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--quick", action="store_true", help="small sizes, to see that it runs")
+    quick = parser.parse_args(arguments).quick
+    large, medium, steps, seconds = (200, 100, 100, 0.0) if quick else (2000, 1000, 10_000, 0.5)
+    np.random.seed(0)
+    print_header()
+    for name, L, target in (("rank 120", low_rank(large, 120), 15), ("RBF", rbf(large), 2)):
+        work = f"construction and one draw, {name}, n = {large:,}, k = 20"
+        compare(work, first_draw(L, 20), target, seconds)
+    for n_items, size in ((20, 2), (20, 5), (100, 5), (100, 20)):
+        for name, L in (("half rank", low_rank(n_items, n_items // 2)), ("RBF", rbf(n_items))):
+            work = f"construction and one draw, {name}, n = {n_items}, k = {size}"
+            compare(work, first_draw(L, size), 1, seconds / 2, repeats=5)
+    L, shape = rbf(medium), f"RBF, n = {medium:,}"
+    compare(f"later draws, {shape}, k = 20", later_draws(L, 20), 15, seconds, repeats=20)
+    seeded = later_draws(L, 20, mode="GS")
+    compare(f'later draws, `mode="GS"`, {shape}, k = 20', seeded, None, seconds, repeats=20)
+    work = f"construction and {steps:,} MCMC steps, n = {medium:,}, k = 50"
+    compare(work, chain(low_rank(medium, 120) / 120 + 0.1 * np.eye(medium), 50, steps), 20, seconds)
+
+
+if __name__ == "__main__":
+    main()
