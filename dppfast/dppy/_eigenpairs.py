@@ -17,6 +17,14 @@ from dppfast.core.spectrum import Spectrum
 from dppfast.dppy._draws import log_without_noise
 from dppfast.dppy.utils import is_geq_0, is_in_01
 
+_EVEN_SPREAD = 100
+
+
+def is_even(kernel: Array) -> bool:
+    """Whether all items have about the same weight."""
+    diagonal = kernel.diagonal().real
+    return bool(diagonal.max() <= _EVEN_SPREAD * diagonal.min())
+
 
 class LogPairs(NamedTuple):
     """Logarithms of L's eigenvalues, -inf for noise and +inf where K's is 1, and eigenvectors."""
@@ -96,15 +104,21 @@ class Eigenpairs(NamedTuple):
             ) from None
         return np.asarray(self.values.clip(0, 1 if self.marginal else None))
 
-    def resolves(self, size: int | None) -> bool:
-        """Whether computed values are in range, and their errors too small to change this law."""
+    def resolves(self, size: int | None, is_even: bool) -> bool:
+        """Whether computed values are in range, and their errors too small to change this law.
+
+        On an even diagonal, the solver errs no more than the rounding of the entries already has.
+        """
         eps, top = precision(self.values), self._top
         if self.values[0] < -8 * eps * top or (self.marginal and top > 1 + 8 * eps):
             return False
         if size is not None and size > len(self.values):
             return False
         # Selection turns on eigenvalues near 1 for a DPP, and near the k-th largest for a k-DPP.
-        return bool(self.values[-size] > math.sqrt(eps) * top if size else math.sqrt(eps) * top < 1)
+        if not size:
+            return math.sqrt(eps) * top < 1
+        least = 32 * eps + len(self.values) * EPS if is_even else math.sqrt(eps)
+        return bool(self.values[-size] > least * top)
 
     def in_logs(self, is_computed: bool) -> LogPairs:
         """Without the noise, which for computed values goes with the largest, however large."""

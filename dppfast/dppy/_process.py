@@ -16,7 +16,7 @@ from dppfast.core.spectral import SpectralEnsemble
 from dppfast.dppy._arguments import as_array, warn
 from dppfast.dppy._chains import Target
 from dppfast.dppy._draws import projection_rank, selection_chances
-from dppfast.dppy._eigenpairs import Eigenpairs, LogPairs
+from dppfast.dppy._eigenpairs import Eigenpairs, LogPairs, is_even
 from dppfast.dppy.utils import (
     is_equal_to_O_or_1,
     is_orthonormal_columns,
@@ -195,9 +195,10 @@ class Process:
 
     def log_pairs(self, size: int | None) -> LogPairs:
         """Checked eigenpairs in DPPy's order, accurate enough for a sample of this size."""
-        if self.is_stated:
+        if self.is_stated or self.source == "A_zono":
             return self._stated_logs
-        return self._computed_logs if self.pairs.resolves(size) else self._accurate_logs
+        is_enough = self.pairs.resolves(size, not self.is_thin and is_even(self.matrix))
+        return self._computed_logs if is_enough else self._accurate_logs
 
     @cached_property
     def _stated_logs(self) -> LogPairs:

@@ -105,6 +105,9 @@ def larger_kernels():
         "repeated eigenvalues": {"L": X[:80] @ X[:80].T + 0.1 * np.eye(80)},
         "grid": {"L": rbf},
         "float32": {"L": (X[:80] @ X[:80].T + 0.1 * np.eye(80)).astype(np.float32)},
+        "float32, beyond the rank": {
+            "L": (X[:60, :6] @ X[:60, :6].T + 1e-3 * np.eye(60)).astype("f")
+        },
         "integers": {"L": np.eye(30, dtype=int) * 2 + 1},
         "graded": {"L": rbf * np.outer(*[np.geomspace(1, 1e3, 64)] * 2)},
         "factor": {"L_gram_factor": X.T},
