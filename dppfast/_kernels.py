@@ -45,7 +45,7 @@ def pairwise_similarity(
             X = X - X.mean(axis=0)
         if kernel == "chi2":
             X = as_matrix(X).copy()  # scikit-learn's loop takes only dense, writable arrays
-        kernel = kernel_metrics()[kernel]
+        return X, partial(_evaluate, kernel_metrics()[kernel], params)
     return X, partial(_evaluate, kernel, params)
 
 

@@ -105,7 +105,7 @@ CASES = {
 
 
 def assert_inclusions(samples, root, watched):
-    """Single and pair frequencies of the watched items against K = root rootᴴ, by binomial tests."""
+    """Single and pair frequencies of some items against K = root rootᴴ, by binomial tests."""
     present = np.array([np.isin(watched, sample) for sample in samples], dtype=float)
     K = gram(root[watched])
     singles = K.diagonal().real

@@ -60,7 +60,7 @@ def test_a_calls_seed_fixes_its_result_whatever_came_before(make, ridge):
 def test_no_seed_reads_the_global_state_on_every_call():
     sampler, draws = DPPSampler(4).fit(X), []
     for _ in range(2):
-        np.random.seed(1)  # noqa: NPY002
+        np.random.seed(1)
         draws.append(sampler.sample(5))
     assert_array_equal(*draws)
     assert not np.array_equal(sampler.sample(5), draws[0])

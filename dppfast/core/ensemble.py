@@ -22,9 +22,9 @@ class RankError(ValueError):
 
     def __str__(self) -> str:
         return (
-            f"size={self.size} is above the kernel's rank, {self.rank}, so every subset of that size "
-            "has probability zero. Lower the size, or set ridge (say ridge=1e-3), which adds to the "
-            "diagonal of L."
+            f"size={self.size} is above the kernel's rank, {self.rank}, so every subset of that "
+            "size has probability zero. Lower the size, or set ridge (say ridge=1e-3), which adds "
+            "to the diagonal of L."
         )
 
 
@@ -88,7 +88,8 @@ class Ensemble(ABC):
             for chunk in np.split(members, range(per_chunk, len(members), per_chunk)):
                 stack = np.array([subsets[member] for member in chunk], dtype=np.int64)
                 result[chunk] = self._log_weights(stack)
-        return np.minimum(result - self._log_normaliser(size), 0.0)
+        result -= self._log_normaliser(size)
+        return result.clip(max=0.0)
 
     @property
     @abstractmethod

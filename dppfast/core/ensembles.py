@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from dppfast.core.arrays import EPS, EPS_SINGLE, Array, Floats, Indices, precision, resolution_of
-from dppfast.core.dense_spectrum import dense_spectrum, was_single
+from dppfast.core.deferred import DeferredEnsemble
+from dppfast.core.dense_spectrum import RoughSpectrum, dense_spectrum, quick_spectrum, was_single
 from dppfast.core.features_spectrum import features_spectrum
 from dppfast.core.marginal import MarginalEnsemble
 from dppfast.core.matrix_checks import NotSemidefiniteError, absolute_noise, check_orthonormal
@@ -30,7 +31,10 @@ def from_kernel(
 ) -> SpectralEnsemble | RidgeEnsemble:
     """L = diag(quality) (similarity + ridge I) diag(quality)."""
     log_quality = _log(quality)
-    return _with_ridge(dense_spectrum(similarity, log_quality), log_quality, ridge)
+    if ridge:
+        return _with_ridge(dense_spectrum(similarity, log_quality), log_quality, ridge)
+    found = quick_spectrum(similarity, log_quality)
+    return DeferredEnsemble(found) if isinstance(found, RoughSpectrum) else SpectralEnsemble(found)
 
 
 def from_marginal(K: Array) -> MarginalEnsemble:

@@ -111,11 +111,11 @@ def _row_space(factor: Factor) -> Array:
 
 
 def _triangle(block: Block) -> Array:
-    return np.linalg.qr(block.split()[0], mode="r")
+    return np.asarray(np.linalg.qr(block.split()[0], mode="r"))
 
 
 def _merge_triangles(upper: Array, lower: Array) -> Array:
-    return np.linalg.qr(np.vstack([upper, lower]), mode="r")
+    return np.asarray(np.linalg.qr(np.vstack([upper, lower]), mode="r"))
 
 
 def _from_graded_rows(factor: Factor, row_space: Array) -> _Eigenmap:

@@ -33,7 +33,7 @@ def features_spectrum(features: Any, log_quality: Floats | None, cosine: bool = 
     if found is not None:
         return found
     # The Gram matrix has squared the condition number, so go back to a square factor.
-    square = np.linalg.qr(directions.conj().T, mode="r").conj().T
+    square = np.asarray(np.linalg.qr(directions.conj().T, mode="r")).conj().T
     return factor_spectrum(Factor(square, log_lengths, resolution=resolution))
 
 

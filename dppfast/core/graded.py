@@ -11,14 +11,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular, svd
 
-from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.core.arrays import EPS, Array, Floats, Indices, resolution_of
 from dppfast.core.factor import Block
 from dppfast.core.jit import compiled
 from dppfast.core.tiles import squared
 
 _MAX_DECADES = 280
-# Divide and conquer is far faster than QR iteration, but only accurate next to the largest value.
-_SMALLEST_SCALE_FOR_GESDD = 1e-7
+_TOLERATED_ERROR = 1e-8
 
 
 class Pivots(NamedTuple):
@@ -89,8 +88,8 @@ class Whitening(NamedTuple):
         log_scales = pivots.log_lengths + np.log(np.abs(triangle.diagonal()))
         if (decades := np.ptp(log_scales) / math.log(10)) > _MAX_DECADES:
             raise ValueError(
-                f"The items' weights span {decades:.0f} orders of magnitude, and floating point can "
-                f"hold {_MAX_DECADES}. Clip the qualities, or set the negligible ones to zero."
+                f"The items' weights span {decades:.0f} orders of magnitude, and floating point "
+                f"can hold {_MAX_DECADES}. Clip the qualities, or set the negligible ones to zero."
             )
         log_unit = float(log_scales.max())
         return cls(row_space @ rotation, np.exp(log_scales - log_unit), log_unit, resolution)
@@ -110,7 +109,10 @@ class Whitening(NamedTuple):
         """From Xᴴ X, the log eigenvalues of F Fᴴ and the matrix that turns X into eigenvectors."""
         triangle = cholesky(gram)
         core = triangle * self.scales
-        driver = "gesdd" if self.scales.min() > _SMALLEST_SCALE_FOR_GESDD else "gesvd"
+        # Divide and conquer is far faster than QR iteration, but only accurate beside the largest
+        # value. That will do if the input's own rounding has blurred the smallest as much.
+        blur = max(_TOLERATED_ERROR, min(EPS * (self.resolution / resolution_of(EPS)) ** 2, 1e-5))
+        driver = "gesdd" if EPS / self.scales.min() < blur else "gesvd"
         left, singular_values, right = svd(core, lapack_driver=driver)
         # A heavy eigenvector's share of a light direction is tiny. This gives it to full precision.
         below = np.tri(len(core), k=-1, dtype=bool)

@@ -44,6 +44,8 @@ def check_hermitian(matrix: Array) -> None:
             f"A kernel matrix must be square; got shape {matrix.shape}. "
             "For features, a row an item, use kernel='linear'."
         )
+    if len(matrix) <= 2 * _STRIP and not (matrix - matrix.conj().T).any():
+        return
     eps, roots = precision(matrix), np.sqrt(np.abs(matrix.diagonal()), dtype=np.float64)
     tolerance = 1e-6 if eps == EPS else 1e-5  # many a float64 kernel was computed in float32
     slack = absolute_noise(roots.max(initial=0.0) ** 2, eps)
@@ -84,6 +86,6 @@ def check_orthonormal(columns: Array) -> None:
     if not error <= (1e-5 if precision(columns) == EPS else 1e-4):
         check_finite(columns)
         raise ValueError(
-            f"The columns are not orthonormal: U^H U differs from the identity by about {error:.2g}. "
+            f"The columns are not orthonormal: U^H U is about {error:.2g} from the identity. "
             "numpy.linalg.qr(U)[0] has the same span and is orthonormal."
         )

@@ -36,7 +36,9 @@ class _Parts(NamedTuple):
     hazards: Floats
 
     def inclusion_probabilities(self) -> Floats:
-        return self.coins + (1 - self.coins) * self.low_rank.inclusion_probabilities(None)
+        repelled = self.low_rank.inclusion_probabilities(None)
+        chances: Floats = self.coins + (1 - self.coins) * repelled
+        return chances
 
     def draw(self, n_samples: int, seeds: list[int], method: str, n_jobs: int | None) -> Batch:
         repelled = self.low_rank.draw(n_samples, None, seeds[0], method, n_jobs)
@@ -102,7 +104,7 @@ class RidgeEnsemble(Ensemble):
                 # Any scale is exact. One within a fraction of a deviation wastes few attempts.
                 target = min(max(size, 0.2), self.rank - 0.2)
                 coins = selection.coin_probabilities(self._live + self._bounds(target)[0])
-                variance = max(coins @ (1 - coins) - self._width / 4, 0.0)
+                variance = max(float(coins @ (1 - coins)) - self._width / 4, 0.0)
                 log_scale = self._log_scale_for(target, 0.19 + math.sqrt(variance) / 2)
             last = self._last_parts = size, self._parts(log_scale)
         return last[1]

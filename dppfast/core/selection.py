@@ -38,16 +38,21 @@ def _fill_elementary(log_values: Floats, table: Floats) -> None:
             table[k, j] = high if low == -np.inf else high + math.log1p(math.exp(low - high))
 
 
+@compiled
+def _fill_chances(log_values: Floats, polynomials: Floats, table: Floats) -> None:
+    n_sure = table.shape[1] - len(log_values)
+    for k in range(len(table)):
+        for j in range(len(log_values)):
+            skip, take = polynomials[k + 1, j + 1], log_values[j] + polynomials[k, j + 1]
+            # Where too few eigenvectors are left to skip one, the chance stays exactly 1.
+            if skip > -np.inf:
+                table[k, n_sure + j] = 1.0 / (1.0 + math.exp(skip - take))
+
+
 def take_table(log_values: Floats, size: int, tail: Floats | None = None) -> Floats:
     """Entry [k, j] is the chance that a k-DPP takes eigenvector j when k + 1 are still wanted."""
-    n_sure = int(np.count_nonzero(log_values == np.inf))
-    finite = log_values[n_sure:]
-    polynomials = log_elementary(finite, size, tail)
-    take, skip = finite + polynomials[:-1, 1:], polynomials[1:, 1:]
-    table = np.ones((size, len(log_values)))
-    # Where too few eigenvectors are left to skip one, the chance stays exactly 1.
-    free = skip > -np.inf
-    table[:, n_sure:][free] = coin_probabilities(take[free] - skip[free])
+    finite, table = log_values[log_values < np.inf], np.ones((size, len(log_values)))
+    _fill_chances(finite, log_elementary(finite, size, tail), table)
     return table
 
 

@@ -1,7 +1,6 @@
 """DPPs given by a spectrum: L-ensembles, k-DPPs and marginal kernels."""
 
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -54,7 +53,7 @@ class SpectralEnsemble(Ensemble):
         """The mean of the random size."""
         return float(self._coins.sum())
 
-    def with_mean_size(self, mean_size: float) -> Self:
+    def with_mean_size(self, mean_size: float) -> "SpectralEnsemble":
         """The same kernel, scaled to this mean size."""
         if mean_size >= self.rank:
             raise ValueError(
@@ -62,7 +61,7 @@ class SpectralEnsemble(Ensemble):
                 "Lower it, or set ridge (say ridge=1e-3), which adds to the diagonal of L."
             )
         log_scale = log_scale_for_mean(self.spectrum.log_values, mean_size)
-        return type(self)(self.spectrum.scaled(log_scale))
+        return SpectralEnsemble(self.spectrum.scaled(log_scale))
 
     @cached_property
     def _coins(self) -> Floats:
@@ -97,7 +96,7 @@ class SpectralEnsemble(Ensemble):
 
     def _log_weights(self, subsets: Indices) -> Floats:
         volumes = log_volumes(self.spectrum.factor_rows(subsets), self.spectrum.resolution)
-        return volumes + subsets.shape[1] * self.spectrum.log_top
+        return volumes + float(subsets.shape[1] * self.spectrum.log_top)
 
     def _log_normaliser(self, size: int | None) -> float:
         if size is None:

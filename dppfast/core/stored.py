@@ -36,7 +36,7 @@ class _Recipe(NamedTuple):
 
     def rows(self, part: Factor, items: Indices) -> Floats:
         rows = [self.prepare(part.block(item, 1)) for item in items.tolist()]
-        return np.concatenate(rows) @ self.transform
+        return np.asarray(np.concatenate(rows) @ self.transform)
 
     def proposals(
         self, part: Factor, starts: Indices, columns: Indices, shares: Floats

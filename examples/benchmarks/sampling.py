@@ -129,7 +129,7 @@ def auto():
         ours, *others = best_times(*calls, seconds=0.1)
         rows.append((ours / min(others), ours / count, min(others) / count, n_items, size, count))
     _, ours, better, n_items, size, count = max(rows)
-    work = f"`auto` at its worst of {len(rows)} tall shapes (n = {n_items:,}, k = {size}, batch of {count})"
+    work = f"`auto`, worst of {len(rows)} shapes: n = {n_items:,}, k = {size}, batch of {count}"
     print_row(work, ours, "better method", better, 1 / 1.3)
 
 

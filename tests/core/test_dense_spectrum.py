@@ -10,7 +10,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 from dppfast import DPPSampler
 from dppfast.core import dense_spectrum
 from dppfast.core.low_rank import thin_factor
-from tests.enumeration import assert_follows
+from tests.enumeration import assert_follows, subsets
 from tests.kernels import CASES, assert_inclusions, gaussian, gram, orthonormal
 
 N = dense_spectrum.LARGE
@@ -101,3 +101,24 @@ def test_a_large_projection_as_a_marginal_kernel(rank, dtype):
     sampler = DPPSampler(kernel="marginal").fit(K)
     assert_array_equal(sampler.eigenvalues_, np.ones(rank))
     assert_allclose(sampler.inclusion_probabilities(), K.diagonal(), atol=1e-5)
+
+
+@pytest.mark.parametrize("size", [None, 2, 4])
+@pytest.mark.parametrize("heavy", [1e3, 1e8])
+def test_a_large_graded_kernel_is_refined_only_for_sizes_that_need_it(size, heavy, monkeypatch):
+    monkeypatch.setattr(dense_spectrum, "LARGE", 0)
+    similarity, quality = gram(gaussian(8, 6)), np.array([heavy, 1, 1, heavy, 1, 1e-6, heavy, 1])
+    sampler = fitted(similarity, size, quality)
+    first = sampler.sample(6000, random_state=0)
+    assert ("spectrum" in vars(sampler._ensemble)) == (size != 2)
+    expected = DPPSampler(size).fit(gaussian(8, 6), quality=quality).log_prob(subsets(8))
+    assert_follows(first, dict(zip(subsets(8), np.exp(expected), strict=True)))
+    assert_allclose(np.exp(sampler.log_prob(subsets(8))), np.exp(expected), atol=1e-9)
+    assert_array_equal(np.hstack(sampler.sample(6000, random_state=0)), np.hstack(first))
+
+
+def test_heavy_items_cannot_hide_an_indefinite_block_of_a_large_kernel():
+    L = np.diag(np.geomspace(1, 1e20, N))
+    L[0, 1] = L[1, 0] = 2
+    with pytest.raises(ValueError, match="not positive semidefinite"):
+        fitted(L)
