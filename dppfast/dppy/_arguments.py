@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dppfast.core.arrays import Array
+from dppfast.core.limits import TooLargeError, require_dense_kernel
 
 
 class _Unnamed(str):
@@ -60,6 +61,17 @@ def rank_error(size: float, rank: int) -> ValueError:
         f"size k={size} > rank={rank}: every subset of that size has probability zero. Ask for "
         "fewer items, or add to the diagonal of L (a ridge, such as L + 1e-3 * np.eye(len(L)))."
     )
+
+
+def require_dense(n_items: int) -> None:
+    """Raise unless a dense kernel fits in memory, naming the ways out that DPPy's users have."""
+    try:
+        require_dense_kernel(n_items)
+    except TooLargeError:
+        raise TooLargeError(
+            f"A dense kernel of {n_items:,} x {n_items:,} does not fit in memory. The default mode "
+            "on L_gram_factor forms none, nor do the modes 'vfx' and 'alpha' on a kernel function."
+        ) from None
 
 
 def warn(message: str) -> None:

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import eigh
 
 from dppfast.core.arrays import EPS, Array, Floats, double_type, precision
-from dppfast.core.limits import require_dense_kernel
 from dppfast.core.spectrum import Spectrum
+from dppfast.dppy._arguments import require_dense
 from dppfast.dppy._draws import log_without_noise
 from dppfast.dppy.utils import is_geq_0, is_in_01
 
@@ -42,7 +42,7 @@ class LogPairs(NamedTuple):
 
     def matrix(self, values: Floats) -> Array:
         """The matrix with these eigenvectors and other eigenvalues."""
-        require_dense_kernel(len(self.vectors))
+        require_dense(len(self.vectors))
         roots = self.roots(values)
         return np.asarray(roots @ roots.conj().T)
 
@@ -64,7 +64,7 @@ class Eigenpairs(NamedTuple):
     @classmethod
     def from_matrix(cls, matrix: Array, marginal: bool) -> Self:
         """Decompose a dense kernel."""
-        require_dense_kernel(len(matrix))
+        require_dense(len(matrix))
         values, vectors = eigh(matrix)
         return cls(values, vectors, marginal)
 

@@ -9,11 +9,11 @@ from dppfast.core import ensembles
 from dppfast.core.arrays import Array, Floats, double_type
 from dppfast.core.chain_rule import projection_basis
 from dppfast.core.factor import check_finite
-from dppfast.core.limits import TooLargeError, require_dense_kernel
+from dppfast.core.limits import TooLargeError
 from dppfast.core.selection import coin_probabilities
 from dppfast.core.semidefinite import check_semidefinite
 from dppfast.core.spectral import SpectralEnsemble
-from dppfast.dppy._arguments import as_array, warn
+from dppfast.dppy._arguments import as_array, require_dense, warn
 from dppfast.dppy._chains import Target
 from dppfast.dppy._draws import projection_rank, selection_chances
 from dppfast.dppy._eigenpairs import Eigenpairs, LogPairs, is_even
@@ -85,12 +85,12 @@ class Process:
         """The dense kernel, K or L, that the last given matrix or function stands for."""
         if self.matrix_name == "L_gram_factor":
             check_finite(factor := self._array("L_gram_factor"))
-            require_dense_kernel(factor.shape[1])
+            require_dense(factor.shape[1])
             return np.asarray(factor.conj().T @ factor)
         if self.matrix_name != "eval_L":
             return self._array(self.matrix_name)
         points = self.given["X_data"]
-        require_dense_kernel(np.shape(points)[0])
+        require_dense(np.shape(points)[0])
         warn(
             "Weird setting: the whole of L is being built from the kernel function. The modes "
             "'vfx' and 'alpha' draw exact samples without it."

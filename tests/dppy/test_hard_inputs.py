@@ -1,4 +1,5 @@
 import re
+import sys
 import time
 import tracemalloc
 
@@ -296,3 +297,10 @@ def test_single_precision_noise_in_given_eigenvalues_is_not_rank(scale):
 def test_what_dppy_tolerates_is_accepted(mode):
     for matrix in (L * (1 + 5e-6 * np.tri(6, k=-1)), gram(6, 3) / 100 - 5e-9 * np.eye(6)):
         assert len(draw(FiniteDPP("likelihood", L=matrix), 3, mode)) == 3
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="there the allocation itself fails")
+def test_a_dense_kernel_beyond_memory_is_refused_at_once():
+    dpp = FiniteDPP("likelihood", L_eval_X_data=(linear, np.ones((2_000_000, 1))))
+    with pytest.raises(MemoryError, match="'vfx'"):
+        dpp.sample_exact()
