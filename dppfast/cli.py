@@ -9,6 +9,7 @@ import sys
 import warnings
 from argparse import ArgumentError, Namespace
 from collections.abc import Iterable, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import AbstractContextManager, nullcontext
 from itertools import chain, islice, tee
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -44,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ArgumentError as error:
         _report(error)
         return 2
-    except (ImportError, MemoryError, OSError, ValueError) as error:
+    except (BrokenExecutor, ImportError, MemoryError, OSError, ValueError) as error:
         _report(error)
         return 1
     except SystemError as error:  # how Ctrl-C comes out of compiled code
@@ -97,7 +98,7 @@ def _train(args: Namespace) -> int:
         recipe=args.recipe, n_jobs=args.jobs, random_state=args.seed, verbose=sys.stderr.isatty()
     )
     with _workers(args):
-        model.fit((row.joined_text() for row in articles), (row.references[0] for row in summaries))
+        model.fit((row.text for row in articles), (row.references[0] for row in summaries))
     model.set_params(n_jobs=None, verbose=False).save(args.out)
     problems.report_count()
     _report(f"wrote {args.out}")
@@ -174,7 +175,7 @@ def _workers(args: Namespace) -> AbstractContextManager[None]:
     if args.scheduler is None:
         from dppfast.text.parallel import start_workers
 
-        start_workers(args.jobs)
+        start_workers(args.jobs, "dppfast.text.summarizer")
         return nullcontext()
     import_extra("distributed", "dask")
     from dppfast.text.cluster import connect

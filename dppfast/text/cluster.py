@@ -4,13 +4,14 @@ import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any, TypeVar
 from uuid import uuid4
 
 import joblib
 from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker
+from distributed.comm import CommClosedError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -32,9 +33,8 @@ def connect(address: str) -> Iterator[None]:
 
     # Dask's own 30 s suits a cluster that is still starting; a mistyped address should fail sooner.
     timeout = dask.config.get("distributed.comm.timeouts.connect")
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    disabled = logging.root.manager.disable
+    logging.disable(logging.ERROR)  # Dask logs a traceback for each failure that it also raises
     try:
         try:
             client = Client(address, timeout="10s" if timeout == "30s" else timeout)
@@ -46,7 +46,7 @@ def connect(address: str) -> Iterator[None]:
         with client, joblib.parallel_config(backend="dask"):
             yield
     finally:
-        logger.setLevel(level)
+        logging.disable(disabled)
 
 
 def inside_task() -> bool:
@@ -74,18 +74,21 @@ def map_on_cluster(
     client.register_plugin(_ModelHolder(model), name=name)
     try:
         while True:
+            if client.status != "running":
+                raise ConnectionError("the connection to the Dask scheduler was lost")
             for chunk in islice(stream, in_flight - len(pending)):
                 task = _Task(function, name, chunk)
                 pending.append(client.submit(task, key=f"dppfast-{uuid4().hex}"))
             if not pending:
                 return
             yield from pending.popleft().result()
-    except (CancelledError, KilledWorker) as error:
+    except (CancelledError, CommClosedError, KilledWorker) as error:
         raise ConnectionError(f"the Dask cluster gave the work up: {error}") from error
     finally:
         pending.clear()
         if client.status == "running":
-            client.unregister_worker_plugin(name)
+            with suppress(OSError):
+                client.unregister_worker_plugin(name)
 
 
 class _Task:

@@ -4,6 +4,7 @@ import pickle
 import signal
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -46,19 +47,29 @@ def map_with_model(
     return (function(model, item) for item in items)
 
 
-def start_workers(n_jobs: int | None) -> None:
-    """Start joblib's processes deaf to Ctrl-C, at which one that is still importing would print.
+def start_workers(n_jobs: int | None, module: str) -> None:
+    """Start joblib's processes, and import a slow module in them and here at the same time.
 
-    The caller still hears it, and joblib then ends them.
+    They ignore Ctrl-C, which would print a traceback in mid-import; joblib ends them instead.
     """
-    if joblib.effective_n_jobs(n_jobs) == 1 or current_thread() is not main_thread():
+    n_workers = joblib.effective_n_jobs(n_jobs)
+    if n_workers == 1 or current_thread() is not main_thread():
         return
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # which new processes inherit
     try:
-        started = joblib.Parallel(n_jobs, return_as="generator")([joblib.delayed(int)()])
+        imports = [joblib.delayed(_load)(module)] * n_workers
+        started = joblib.Parallel(n_jobs, batch_size=1, return_as="generator")(imports)
     finally:
         signal.signal(signal.SIGINT, handler)
+    try:
+        _load(module)
+    except KeyboardInterrupt as interrupt:
+        started.throw(interrupt)
     list(started)
+
+
+def _load(module: str) -> None:
+    import_module(module)
 
 
 def _map_on_processes(
