@@ -9,7 +9,7 @@ from dppfast.core import chain_rule, ensembles, selection
 from dppfast.core.arrays import Array, Floats, Indices, precision
 from dppfast.core.ensemble import Ensemble
 from dppfast.core.generators import Random
-from dppfast.core.matrix_checks import absolute_noise
+from dppfast.core.matrix_checks import NotSemidefiniteError, absolute_noise
 from dppfast.core.rng import draw_seed
 from dppfast.dppy._arguments import rank_error
 
@@ -21,10 +21,16 @@ ROUNDING = 1e-5  # the most that an eigenvalue can be off by, relative to the la
 
 def from_ensemble(ensemble: Ensemble, size: int | None, mode: str, random_state: Any) -> list[int]:
     """One draw by the core's routes, shuffled so that each prefix is a marginal."""
-    if size is not None and size > ensemble.rank:
-        raise rank_error(size, ensemble.rank)
     seed = draw_seed(None if random_state is np.random else random_state)
-    sample: list[int] = ensemble.draw(1, size, seed, mode.lower()).items.tolist()
+    try:
+        sample: list[int] = ensemble.draw(1, size, seed, mode.lower()).items.tolist()
+    except NotSemidefiniteError as error:
+        raise ValueError(f"The eigenvalues are not all >= 0. {error}") from None
+    except ValueError:
+        # Asked only now, because the rank can cost more than a draw.
+        if size is not None and size > ensemble.rank:
+            raise rank_error(size, ensemble.rank) from None
+        raise
     random.Random(seed).shuffle(sample)  # far cheaper to seed than a NumPy generator
     return sample
 

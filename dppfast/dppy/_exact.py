@@ -32,7 +32,7 @@ def draw(
     if process.is_projection and (size is not None or process.is_marginal):
         return _from_projection(process, size, mode, random_state)
     if mode in _draws.FAST_MODES and (size is None or polynomials is None):
-        if size is not None:
+        if size is not None and process.is_marginal:
             process.require_likelihood(process.ensemble.spectrum.log_values)
         return _draws.from_ensemble(process.ensemble, size, mode, random_state)
     rng = check_random_state(random_state)

@@ -146,3 +146,12 @@ def test_plot_kernel_saves_a_heat_map(tmp_path):
     np.testing.assert_allclose(pyplot.gcf().axes[0].images[0].get_array(), dpp.K)
     assert (tmp_path / "K.png").stat().st_size > 0
     pyplot.close("all")
+
+
+def test_a_draw_from_a_large_graded_kernel_does_not_ask_for_its_rank():
+    quality = np.geomspace(1e-7, 1, 300)
+    dpp = FiniteDPP("likelihood", L=(np.eye(300) + 0.5) * np.outer(quality, quality))
+    assert len(dpp.sample_exact_k_dpp(5)) == 5
+    assert "spectrum" not in vars(dpp._process.ensemble)
+    with pytest.raises(ValueError, match="size k=301 > rank=300"):
+        dpp.sample_exact_k_dpp(301)
