@@ -1,0 +1,70 @@
+"""Operations and time per sample of the rival kernels, and the panels that show them."""
+
+from functools import partial
+
+import numpy as np
+from counting import count_operations
+from experiment import best_times
+from rivals import KERNELS
+
+from dppfast.core.chain_rule import sample_from_basis
+from dppfast.core.tiles import Tiles
+
+try:
+    from dppy.exact_sampling import proj_dpp_sampler_eig
+except ImportError:
+    proj_dpp_sampler_eig = None
+
+STYLES = {
+    "DPPy": "xC7",
+    "dppfast's HKPV": "+C3",
+    "HKPV": "sC1",
+    "FFS": "oC0",
+    "dppfast's FFS": "^C2",
+}
+
+
+def operations(U, size, quick):
+    # Only dppfast's kernel does a random amount of work, which takes several samples to average.
+    repeats = {"dppfast's FFS": 2 if quick else max(2, 1000 // size**2, 128 // size)}
+    return {
+        name: count_operations(kernel, U, size, repeats.get(name, 1))
+        for name, kernel in KERNELS.items()
+    }
+
+
+def microseconds(U, size, quick):
+    """DPPy is timed if it is installed; "dppfast's HKPV" is the kernel behind mode="GS"."""
+    n_samples = 2 if quick else max(4, min(2000, 2 * 10**8 // (U.size * size)))
+    data = Tiles.from_columns(U).data
+    calls = {name: partial(kernel, data, n_samples, size, 0) for name, kernel in KERNELS.items()}
+    if not quick:  # compiling one more kernel would double a quick run
+        uniforms = np.random.default_rng(0).random((n_samples, size))
+        calls["dppfast's HKPV"] = partial(sample_from_basis, np.asfortranarray(U), uniforms)
+    if proj_dpp_sampler_eig:
+        calls["DPPy"] = partial(proj_dpp_sampler_eig, U, "GS", size)
+    times = best_times(*calls.values(), seconds=0 if quick else 0.4)
+    return {
+        name: 1e6 * time / (1 if name == "DPPy" else n_samples)
+        for name, time in zip(calls, times, strict=True)
+    }
+
+
+def tabulate(measure, cases, quick):
+    """A column for each kernel, a row for each (U, size), and the ratio that the paper is about."""
+    rows = [measure(U, size, quick) for U, size in cases]
+    table = {name: np.array([row[name] for row in rows]) for name in STYLES if name in rows[0]}
+    sizes = np.array([size for _, size in cases])
+    return {"size": sizes, **table, "HKPV / FFS": table["HKPV"] / table["FFS"]}
+
+
+def plot(ax, table, formulas=None):
+    """Points for the measurements, and a line for each {name: (label, values)} of `formulas`."""
+    for name, style in STYLES.items():
+        if name in table:
+            ax.loglog(table["size"], table[name], style + "-" * (not formulas), ms=5, label=name)
+    for name, (label, values) in (formulas or {}).items():
+        ax.plot(table["size"], values, color=STYLES[name][1:], lw=1, label=label)
+    ax.set_ylim(top=ax.get_ylim()[1] * (4 if formulas else 20))  # room for the legend
+    ax.set_xticks(table["size"], map(str, table["size"]))
+    ax.minorticks_off()
