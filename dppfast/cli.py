@@ -3,6 +3,8 @@
 Each command imports what it needs, so that help and mistakes are answered at once.
 """
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -12,7 +14,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import AbstractContextManager, nullcontext
 from itertools import chain, islice, tee
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from tqdm import tqdm
 
@@ -20,15 +22,14 @@ from dppfast._arguments import build_parser
 from dppfast._extras import import_extra
 from dppfast.text import rendering
 from dppfast.text.corpora import Corpus
-
-if TYPE_CHECKING:
-    from dppfast.text.summarizer import DPPSummarizer
+from dppfast.text.stored import StoredModel
 
 Item = TypeVar("Item")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
+    atexit.register(gc.freeze)  # collecting the libraries' objects would only delay the exit
     commands = {"summarize": _summarize, "train": _train, "evaluate": _evaluate, "sample": _sample}
     try:
         with warnings.catch_warnings():
@@ -157,17 +158,14 @@ def _corpus(args: Namespace, sources: list[str], problems: _Problems, **settings
     return Corpus(sources, seed=args.seed or 0, on_bad_row=problems.add, **settings)
 
 
-def _model(args: Namespace) -> "DPPSummarizer":
-    from dppfast.text.summarizer import DPPSummarizer
-
-    if args.model in (None, "default", "paper") and not os.path.isfile(args.model or ""):
-        model = DPPSummarizer.pretrained(recipe=args.model or "default")
-    else:
-        model = DPPSummarizer.load(args.model)
+def _model(args: Namespace) -> StoredModel:
     given = {"max_words": args.max_words, "random_state": args.seed}
-    model.set_params(**{name: value for name, value in given.items() if value is not None})
+    parameters = {name: value for name, value in given.items() if value is not None}
     if "n_sentences" in args:
-        model.set_params(n_sentences=args.n_sentences)
+        parameters["n_sentences"] = args.n_sentences
+    model = StoredModel(args.model or "default", parameters)
+    if args.scheduler or args.jobs in (None, 1):
+        _ = model.summarizer  # a cluster may not see the file, and a bad one should show at once
     return model
 
 

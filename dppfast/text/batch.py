@@ -2,15 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from dppfast.text import limits, records, rendering
 from dppfast.text.corpora import Corpus
 from dppfast.text.parallel import map_with_model
 from dppfast.text.reading import TextFile
-
-if TYPE_CHECKING:
-    from dppfast.text.summarizer import DPPSummarizer
+from dppfast.text.stored import StoredModel
 
 RENDERERS = {"text": rendering.to_text, "json": rendering.to_json, "html": rendering.to_html}
 
@@ -54,7 +52,7 @@ def merge_jobs(jobs: Iterable[Job]) -> Iterator[Job]:
 
 
 def run_jobs(
-    model: "DPPSummarizer",
+    model: StoredModel,
     jobs: Iterable[Job],
     query: str | None = None,
     output_format: str | None = None,
@@ -65,10 +63,11 @@ def run_jobs(
 
 
 def _run(
-    query: str | None, output_format: str | None, model: "DPPSummarizer", job: Job
+    query: str | None, output_format: str | None, model: StoredModel, job: Job
 ) -> str | ValueError:
+    summarizer = model.summarizer  # a model that cannot be loaded is no fault of this job
     try:
-        summary = model.summarize(job.text, query=query)
+        summary = summarizer.summarize(job.text, query=query)
     except ValueError as error:
         return ValueError(f"{job.place}: {error}")
     if not summary.all_spans:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,7 @@ from dppfast.core.arrays import Floats
 from dppfast.text.corpora import Row
 from dppfast.text.parallel import map_with_model
 from dppfast.text.sentences import find_sentences
-
-if TYPE_CHECKING:
-    from dppfast.text.summarizer import DPPSummarizer
+from dppfast.text.stored import StoredModel
 
 METRICS = {"rouge1": "ROUGE-1", "rouge2": "ROUGE-2", "rougeLsum": "ROUGE-Lsum"}
 
@@ -40,7 +38,7 @@ def bootstrap(scores: Floats, n_resamples: int = 2000) -> tuple[Floats, Floats, 
 
 
 def score_rows(
-    model: "DPPSummarizer", rows: Iterable[Row], n_jobs: int | None = None
+    model: StoredModel, rows: Iterable[Row], n_jobs: int | None = None
 ) -> Iterator[Floats]:
     """For each row, the model's `METRICS` above those of Lead-3."""
     _scorer()  # a missing extra shows before any work is done
@@ -62,8 +60,8 @@ def comparison_table(scores: Iterable[Floats]) -> str:
     return "\n".join([*map(str.rstrip, lines), "F1 with stemming, and 95% bootstrap intervals"])
 
 
-def _score_row(model: "DPPSummarizer", row: Row) -> Floats:
-    summaries = str(model.summarize(row.text)), lead(row.joined_text())
+def _score_row(model: StoredModel, row: Row) -> Floats:
+    summaries = str(model.summarizer.summarize(row.text)), lead(row.joined_text())
     return np.array([rouge(summary, row.references) for summary in summaries])
 
 

@@ -32,8 +32,8 @@ def extract_prose(source: str) -> Prose:
 def _pieces(source: str) -> list[Piece]:
     if _PAGE.match(source):
         return html_pieces(source)
-    if _MARKDOWN.search(source):
-        return markdown_pieces(source)
+    if _MARKDOWN.search(with_newlines := re.sub(r"\r(?!\n)", "\n", source)):
+        return markdown_pieces(with_newlines)
     # A plain text may well mention a tag or two.
     tags_needed = 1 if _STARTS_WITH_TAG.match(source) else 4
     if len(list(islice(_BLOCK_TAG.finditer(source), tags_needed))) == tags_needed:

@@ -1,5 +1,6 @@
 """Applying one model to a stream of items, on local cores or on a Dask cluster."""
 
+import gc
 import pickle
 import signal
 from collections.abc import Callable, Iterable, Iterator
@@ -48,7 +49,7 @@ def map_with_model(
 
 
 def start_workers(n_jobs: int | None, module: str) -> None:
-    """Start joblib's processes, and import a slow module in them and here at the same time.
+    """Start joblib's processes, and have each import a slow module.
 
     They ignore Ctrl-C, which would print a traceback in mid-import; joblib ends them instead.
     """
@@ -61,15 +62,17 @@ def start_workers(n_jobs: int | None, module: str) -> None:
         started = joblib.Parallel(n_jobs, batch_size=1, return_as="generator")(imports)
     finally:
         signal.signal(signal.SIGINT, handler)
-    try:
-        _load(module)
-    except KeyboardInterrupt as interrupt:
-        started.throw(interrupt)
     list(started)
 
 
 def _load(module: str) -> None:
-    import_module(module)
+    # Imports make many lasting objects, which the collector would search again and again.
+    gc.disable()
+    try:
+        import_module(module)
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def _map_on_processes(

@@ -17,7 +17,7 @@ from dppfast.text.encoding import check_is_text, guess_encoding, unicode_encodin
 
 # What may be wrong with a row.
 TOO_LONG = f"it is longer than the limit of {limits.MAX_ROW_CHARACTERS:,} characters"
-BROKEN_BYTES = "it has bytes that are no characters in the file's encoding"
+BROKEN_BYTES = "it has bytes that are no characters; --encoding names the file's encoding"
 
 _CHUNK_BYTES = 1 << 18
 _LINE = re.compile(r"[^\r\n]*+(?:\r?\n|\r)|[^\r\n]++")

@@ -1,6 +1,6 @@
 """Time `dppfast summarize` on a corpus with one worker and with two.
 
-    python examples/benchmarks/corpora.py DATA ... [--articles 2000] [--only jobs|cluster]
+    python examples/benchmarks/corpora.py DATA ... [--articles 2000] [--only command jobs cluster]
 
 DATA is any corpus that the command reads; its articles are repeated to make up the number.
 """
@@ -10,6 +10,8 @@ import contextlib
 import io
 import json
 import os
+import subprocess
+import sys
 import tempfile
 import time
 from itertools import cycle, islice
@@ -40,6 +42,14 @@ def run(corpus, *options):
     return time.perf_counter() - start, output.getvalue()
 
 
+def as_command(n_workers, corpus, _):
+    """The whole command, from the start of Python to its exit."""
+    command = [sys.executable, "-m", "dppfast", "summarize", corpus, "--jobs", str(n_workers)]
+    start = time.perf_counter()
+    output = subprocess.check_output(command)
+    return time.perf_counter() - start, output
+
+
 def on_cores(n_workers, corpus, warm_up):
     run(warm_up, "--jobs", str(n_workers))
     return run(corpus, "--jobs", str(n_workers))
@@ -59,15 +69,18 @@ def on_cluster(n_workers, corpus, warm_up):
         return run(corpus, "--scheduler", cluster.scheduler_address)
 
 
+WAYS = {"command": as_command, "jobs": on_cores, "cluster": on_cluster}
+
+
 def compare(sources, n_articles, ways):
     print_header()
     with tempfile.TemporaryDirectory() as folder:
         corpus = write_corpus(Path(folder, "corpus.jsonl"), sources, n_articles)
         # Workers start, import and load compiled code on this one, before the clock does.
         warm_up = write_corpus(Path(folder, "warm-up.jsonl"), sources, min(n_articles, 128))
+        run(warm_up)
         for way in ways:
-            measure = on_cores if way == "jobs" else on_cluster
-            (one, expected), (two, output) = (measure(n, corpus, warm_up) for n in (1, 2))
+            (one, expected), (two, output) = (WAYS[way](n, corpus, warm_up) for n in (1, 2))
             if output != expected:
                 raise SystemExit("two workers gave other summaries than one")
             print_row(f"{n_articles:,} articles, two workers, {way}", two, "one", one, TARGET)
@@ -77,8 +90,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", nargs="+")
     parser.add_argument("--articles", type=int, default=2000)
-    parser.add_argument("--only", choices=("jobs", "cluster"))
+    parser.add_argument("--only", nargs="+", choices=WAYS, default=WAYS)
     args = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers
     with threadpool_limits(1):
-        compare(args.data, args.articles, [args.only] if args.only else ["jobs", "cluster"])
+        compare(args.data, args.articles, args.only)

@@ -66,7 +66,7 @@ def test_a_page_gives_its_prose():
     ]
 
 
-@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_markdown_gives_its_prose(newline):
     assert sentences(DOCUMENT.replace("\n", newline)) == [
         "Mill reopens",
