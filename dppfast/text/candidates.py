@@ -8,25 +8,26 @@ import numpy as np
 from dppfast.core.arrays import Array
 
 _FINISHED = re.compile(r"[.!?…。！？｡।॥۔؟።။][\"'”’“»」』)\]\d\[]*$")
+_ASIDE = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _LEADS_ON = re.compile(r"[:,;»]\s?\.$")
-_PLACES = (
-    r"(?:(?:far|top|bottom|second|third|front|back) )?(?:left|right|cent(?:re|er)|above|below)"
+_PLACE = r"(?:(?:far|top|bottom|second|third|front|back) )?(?:left|right|cent(?:re|er)|above|below)"
+_CREDIT = r"(?:photo(?:graph)?|image|picture|credit|caption)s?(?: \w+)?(?::| by )"
+# These three are for lower case. Each is searched for fastest on its own.
+_CAPTION = re.compile(rf"\((?:{_PLACE}\b|(?:top|inset|[lrc])\)|{_CREDIT})|, {_PLACE},")
+_OPENING = re.compile(
+    rf"pictured|{_CREDIT}|(?:published|(?:last )?updated|posted)(?::| at \d| on \d)"
+    r"|follow .{1,40} on (?:twitter|facebook)|(?:sign up|subscribe) (?:for|to|now)"
+    r"|\W?(?:read(?: more)?|related|see also|watch|video|editor.s note|advertisement):"
 )
-_CAPTION = re.compile(
-    rf"\((?:{_PLACES}|inset|[lrc]\))\b|, {_PLACES},|(?:[(,] ?|^)(?:pictured|seen here)\b"
-    r"|\b(?:is|are) (?:pictured|seen here)\b|\b(?:file|stock) (?:photo|picture|image)"
-    r"|\bgetty images\b"
-    r"|(?:^|\()(?:photo(?:graph)?|image|picture|credit|caption)s?(?: \w+)?(?::| by )"
-)
-_BOILERPLATE = re.compile(
-    r"contributed (?:reporting|to this)|all rights reserved|©|\bclick here\b|\bscroll down\b"
-    r"|\b(?:our|this (?:web)?site uses) (?:\w+ )?(?:newsletter|cookies|privacy policy)"
-    r"|^(?:published|(?:last )?updated|posted)(?::| at| on)|^follow .{1,40} on (?:twitter|facebook)"
-    r"|^\W?(?:read(?: more)?|related|see also|watch|video|editor.s note|advertisement):"
+_PHRASES = (
+    *("(pictured", ", pictured", "is pictured", "are pictured", "(seen here", ", seen here"),
+    *("file photo", "file picture", "stock image", "getty images"),
+    *("contributed to this", "contributed reporting", "all rights reserved", "©"),
+    *("click here", "scroll down", "our newsletter", "our privacy policy", "site uses cookies"),
 )
 _BYLINE = re.compile(
     r"(?:By|BY|(?:Written|Reporting|Story) by):? (?:\. )?[A-Z][\w.'’-]* [A-Z][\w.'’-]*"
-    r"(?:[ ,|]+(?:[^a-z\s][^\s,]*|and|for|in|at|of|on|the))*$"
+    r"(?:[ ,|]++(?:[^a-z\s][^\s,]*+|and|for|in|at|of|on|the))*+$"
 )
 _FEWEST_WORDS = 5
 _LONGEST_BYLINE = 150
@@ -54,8 +55,10 @@ def find_prose(sentences: Sequence[str], lengths: Array) -> Array:
 def _is_furniture(sentence: str) -> bool:
     lowered = sentence.lower()
     return bool(
-        _CAPTION.search(lowered)
-        or _BOILERPLATE.search(lowered)
+        any(map(lowered.__contains__, _PHRASES))
+        or _CAPTION.search(lowered)
+        or _OPENING.match(lowered)
+        or _ASIDE.fullmatch(sentence)
         or _LEADS_ON.search(sentence[-3:])
         or (len(sentence) <= _LONGEST_BYLINE and _BYLINE.match(sentence))
     )

@@ -9,7 +9,7 @@ from dppfast.core import ensembles, greedy
 from dppfast.core.arrays import Floats, Indices
 from dppfast.core.batch import Batch
 from dppfast.text.budget import Budget
-from dppfast.text.features import refers_back
+from dppfast.text.features import lacks_tense, refers_back, splits_quotation
 from dppfast.text.mbr import ExpectedRouge, most_central
 from dppfast.text.model import Model
 from dppfast.text.query import relevance_to
@@ -19,16 +19,18 @@ from dppfast.text.words import count_words
 
 DECODERS = ("mbr", "map", "sample")
 SHORTLIST = 200
+MAX_SUMMARY_SENTENCES = 2_000
 
 # What a sentence that answers the query perfectly gains in log-quality.
 _QUERY_TILT = 2.5
 # A reference is about this long, relative to the mean length of a draw.
-_REFERENCE_LENGTH = 0.7
+_REFERENCE_LENGTH = 0.6
 # What ROUGE cannot see, in units of F1 for a summary of three sentences.
 _QUALITY_WEIGHT = 0.004
 _QUERY_WEIGHT = 0.08
-_REPETITION_COST = 0.02
+_REPETITION_COST, _REPETITION_STARTS = 0.3, 0.45
 _DANGLING_COST = 0.01
+_FRAGMENT_COST = 0.003
 
 
 class Request(NamedTuple):
@@ -61,6 +63,15 @@ class Selection:
         self.sentences, self._size = _shortlist(analysis, log_quality, lengths, request)
         self._relevance = relevance[self.sentences]
         self._log_quality = np.clip(log_quality[self.sentences], -100, 100)
+        self._is_settled = self._size == len(self.sentences)
+        if self._is_settled:
+            self.probabilities = np.ones(len(self.sentences))
+            return
+        if (self._size or 0) > MAX_SUMMARY_SENTENCES:
+            raise ValueError(
+                f"a summary of {self._size:,} sentences is over the limit of "
+                f"{MAX_SUMMARY_SENTENCES:,}; ask for less, or summarize the text in parts"
+            )
         self._similarity = analysis.similarity(self.sentences)
         self._dpp = ensembles.from_kernel(self._similarity, np.exp(self._log_quality))
         self.probabilities = self._dpp.inclusion_probabilities(self._size)
@@ -69,9 +80,7 @@ class Selection:
 
     def decode(self) -> Indices:
         """The summary's sentences, ascending. One alone may be longer than `max_words`."""
-        if len(self.sentences) == 1:
-            return self.sentences
-        return np.sort(self.sentences[self._choose()])
+        return np.sort(self.sentences if self._is_settled else self.sentences[self._choose()])
 
     def _choose(self) -> list[int]:
         budget, decoder = self._budget, self._request.decoder
@@ -99,8 +108,9 @@ class Selection:
         return Batch(draws.items, np.unique(draws.offsets))
 
     def _greedy_order(self) -> Indices:
-        is_open = self._size is None or self._request.max_words is not None
-        size = len(self.sentences) if is_open or self._size is None else self._size
+        size = self._size
+        if size is None or self._request.max_words is not None:
+            size = len(self.sentences)
         similarity, quality = self._similarity, np.exp(self._log_quality)
         return greedy.from_rows(similarity.__getitem__, similarity.diagonal(), size, quality)
 
@@ -117,19 +127,18 @@ class Selection:
         return ExpectedRouge(counts, rates, _REFERENCE_LENGTH * length, self._adjustments())
 
     def _adjustments(self) -> Floats:
-        """Favour quality and relevance; charge for near-repeats and for a dangling "He"."""
+        """Favour quality and relevance; charge for what a reader would stumble over."""
         passage, sentences = self._analysis.passage, self.sentences
-        dangles = (refers_back(passage) & (passage.positions > 0))[sentences]
         alone = _QUALITY_WEIGHT * self._log_quality + _QUERY_WEIGHT * self._relevance
-        alone -= np.average(alone, weights=self.probabilities + 1e-12) + _DANGLING_COST * dangles
+        alone -= _FRAGMENT_COST * (lacks_tense(passage) | splits_quotation(passage))[sentences]
+        alone -= np.average(alone, weights=self.probabilities + 1e-12)
+        # An opening "He" costs nothing where the sentence before it is chosen too.
+        dangles = (refers_back(passage) & (passage.positions > 0))[sentences]
         follows = dangles[:, None] & (sentences[:, None] == sentences + 1)
-        repeats = np.maximum(self._similarity - 0.5, 0) / 0.25
-        adjustments = (_DANGLING_COST * (follows | follows.T) - _REPETITION_COST * repeats**2) / 2
-        np.fill_diagonal(adjustments, alone)
-        return np.asarray(adjustments * TRAINED_SIZE / max(self._dpp_size(), TRAINED_SIZE))
-
-    def _dpp_size(self) -> float:
-        return float(self.probabilities.sum())
+        repeats = np.maximum(self._similarity - _REPETITION_STARTS, 0) ** 2
+        adjustments = (_DANGLING_COST * (follows | follows.T) - _REPETITION_COST * repeats) / 2
+        np.fill_diagonal(adjustments, alone - _DANGLING_COST * dangles)
+        return np.asarray(adjustments * min(1, TRAINED_SIZE / self.probabilities.sum()))
 
 
 def _fills_words(request: Request) -> bool:

@@ -69,7 +69,7 @@ class WordVectors:
     def weighted(self, lexicon: Lexicon) -> Self:
         """Centre the vectors and give rare words the most weight; plain sums all look alike."""
         vectors = self.vectors.astype(np.float32)
-        rarity, _ = lexicon.look_up([stem(word) for word in self.words])
+        rarity = lexicon.look_up([stem(word) for word in self.words])[0]
         weighted = unit_rows(vectors - vectors.mean(axis=0)) * rarity[:, None]
         return type(self)(self.words, weighted.astype(np.float16))
 

@@ -1,6 +1,7 @@
 """Summarizing one text with a trained model."""
 
 from collections.abc import Iterable
+from io import IOBase
 from itertools import chain
 from typing import Any
 
@@ -18,7 +19,7 @@ from dppfast.text.words import count_words
 
 def as_documents(text: Any, name: str = "text") -> list[str]:
     """One string or several, as a list."""
-    is_several = isinstance(text, Iterable) and not isinstance(text, (str, bytes, dict))
+    is_several = isinstance(text, Iterable) and not isinstance(text, (str, bytes, dict, IOBase))
     documents: list[str] = list(text) if is_several else [text]
     for document in documents:
         if not isinstance(document, str):

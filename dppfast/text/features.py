@@ -27,6 +27,12 @@ _TITLES = frozenset(["mr", "mrs", "ms", "miss", "dr"])
 _WEEKDAYS = frozenset(
     f"{day}day" for day in ("mon", "tues", "wednes", "thurs", "fri", "satur", "sun")
 )
+_AUXILIARIES_AND_IRREGULAR_PASTS = frozenset(
+    """is are was were has have had will would can could may might must should do does did re ve ll
+    t said says told made took came went got gave left won lost found saw met held began became led
+    fell ran paid sent spent built brought thought kept broke wrote shot struck beat hit put set cut
+    sold bought caught drew grew rose stood spoke knew felt""".split()  # noqa: SIM905
+)
 _QUOTATION = re.compile(r"[\"“”‘«»]|'(?<!\w')")
 _PATTERNS = {
     "question": re.compile(r"\?"),
@@ -42,10 +48,9 @@ _PATTERNS = {
 def paper_features(passage: Passage) -> Features:
     """Cubics in length and position, dialogue, and the number of personal pronouns."""
     length = passage.lengths / 25
-    position = passage.positions / passage.document_sizes
     return {
         **{f"length^{power}": length**power for power in (1, 2, 3)},
-        **{f"position^{power}": position**power for power in (1, 2, 3)},
+        **{f"position^{power}": passage.depths**power for power in (1, 2, 3)},
         "dialogue": _matches(_QUOTATION, passage),
         "pronouns": _count_of(_FIRST_PERSON | _THIRD_PERSON | {"it"}, passage),
     }
@@ -72,13 +77,29 @@ def is_quoted(passage: Passage) -> Array:
     return np.array([first in "\"'‘“«" or last in "\"'’”»" for first, last in ends])
 
 
+def splits_quotation(passage: Passage) -> Array:
+    """Whether each sentence opens a quotation that it does not close, or the reverse."""
+    return np.array([sum(map(each.count, '"“”')) % 2 == 1 for each in passage.sentences])
+
+
+def lacks_tense(passage: Passage) -> Array:
+    """Whether each sentence has no auxiliary and no past tense, like a fragment or a caption."""
+    return np.array(
+        [
+            _AUXILIARIES_AND_IRREGULAR_PASTS.isdisjoint(words)
+            and "ed " not in " ".join([*words, ""])
+            for words in passage.words
+        ]
+    )
+
+
 def _place(passage: Passage) -> Features:
     position = passage.positions
     return {
         **{f"sentence_{number + 1}": position == number for number in range(4)},
         "last_sentence": position == passage.document_sizes - 1,
         "log_position": np.log1p(position),
-        "position^1": position / passage.document_sizes,
+        "prose_position": position / passage.document_sizes,
     }
 
 
@@ -108,6 +129,7 @@ def _wording(passage: Passage, terms: Terms) -> Features:
         "connective": _opens_with(_CONNECTIVES, passage),
         "dialogue": _matches(_QUOTATION, passage),
         "quoted": is_quoted(passage),
+        "lacks_tense": lacks_tense(passage),
         **{name: _matches(pattern, passage) for name, pattern in _PATTERNS.items()},
     }
 

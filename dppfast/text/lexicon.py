@@ -73,9 +73,11 @@ class Lexicon:
         kept = sorted(common[:_MOST_TERMS])
         return Lexicon(self.n_articles, {t: [round(x, 2) for x in self.rows[t]] for t in kept})
 
-    def look_up(self, terms: list[str], own: Floats | float = 0.0) -> tuple[Floats, Floats]:
-        """Each term's rarity, from 0 to 1, and the logarithm of its appeal to summary writers.
+    def look_up(self, terms: list[str], own: Floats | float = 0.0) -> tuple[Floats, ...]:
+        """Each term's rarity, from 0 to 1, its appeal and its uptake.
 
+        Appeal is the log of its count in references over the count expected, and uptake the log
+        of that count for each article that holds it.
         A training article leaves out its `own` tally, or its terms would give its reference away.
         """
         unknown = [0.0, 0.0, 0.0]
@@ -83,7 +85,8 @@ class Lexicon:
         counts[counts[:, 0] < _FEWEST_ARTICLES] = 0
         articles, observed, expected = counts.T
         rarity = 1 - np.log1p(articles) / np.log(self.n_articles + 2)
-        return rarity, np.log((observed + _PRIOR_OCCURRENCES) / (expected + _PRIOR_OCCURRENCES))
+        appeal = np.log((observed + _PRIOR_OCCURRENCES) / (expected + _PRIOR_OCCURRENCES))
+        return rarity, appeal, np.log((observed + 1) / (articles + 10))
 
 
 class Terms:
@@ -91,7 +94,7 @@ class Terms:
 
     def __init__(self, passage: Passage, lexicon: Lexicon, own: Floats | float = 0.0) -> None:
         self._passage = passage
-        self.rarity, self.appeal = lexicon.look_up(passage.terms, own)
+        self.rarity, self.appeal, self.uptake = lexicon.look_up(passage.terms, own)
 
     @cached_property
     def is_function_word(self) -> Array:

@@ -13,7 +13,7 @@ from dppfast.text.embeddings import unit_rows
 _FOUND_IN_TEXT = 0.8
 _MOST_REPEATS = 40
 # Short summaries are refined from several draws, so that the seed seldom matters.
-_SENTENCES_REFINED = 18
+_SENTENCES_REFINED = 12
 _MOST_ROUNDS = 4
 
 
@@ -42,7 +42,9 @@ class ExpectedRouge:
         self, counts: sparse.csr_array, rates: Floats, reference_length: float, adjustments: Floats
     ) -> None:
         used, columns = np.unique(counts.indices, return_inverse=True)
-        self._counts = sparse.csr_array((counts.data, columns, counts.indptr))
+        self._counts = sparse.csr_array(
+            (counts.data, columns, counts.indptr), shape=(counts.shape[0], len(used))
+        )
         self._rows = np.repeat(np.arange(counts.shape[0]), np.diff(counts.indptr))
         self._lengths = np.bincount(self._rows, counts.data, counts.shape[0])
         self._reference_length = reference_length

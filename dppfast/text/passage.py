@@ -31,6 +31,8 @@ class Passage:
         Whether it is fit to stand in a summary.
     positions, document_sizes
         How many sentences of prose its document has before it, and in all.
+    depths
+        The share of all its document's sentences that come before it.
     terms, tokens, owners
         The distinct terms; and for each word of the text, its term and its sentence.
     rows, columns, counts
@@ -41,7 +43,8 @@ class Passage:
         everything = list(chain.from_iterable(documents))
         words = [split_words(sentence) for sentence in everything]
         lengths = np.array([len(each) for each in words], dtype=np.int64)
-        document = np.repeat(np.arange(len(documents)), [len(each) for each in documents])
+        n_sentences = np.array([len(each) for each in documents])
+        document = np.repeat(np.arange(len(documents)), n_sentences)
         is_prose = find_prose(everything, lengths)
         sizes = np.bincount(document, is_prose)
         positions = np.cumsum(is_prose) - is_prose - (np.cumsum(sizes) - sizes)[document]
@@ -52,6 +55,8 @@ class Passage:
         self.lengths = lengths[self.numbers]
         self.documents = document[self.numbers]
         self.positions = positions[self.numbers]
+        starts = np.cumsum(n_sentences) - n_sentences
+        self.depths = (self.numbers - starts[self.documents]) / n_sentences[self.documents]
         self.document_sizes = np.maximum(sizes, 1)[self.documents]
         self.is_prose = is_prose[self.numbers]
         self._index_terms()
@@ -79,11 +84,12 @@ class Passage:
 
     def matrix(self, values: Array, sentences: Indices) -> sparse.csr_array:
         """A value of each entry, as a matrix of these sentences by all terms."""
-        row_of = np.full(len(self), -1)
+        row_of = np.full(len(self), len(sentences))
         row_of[sentences] = np.arange(len(sentences))
         rows = row_of[self.rows]
-        kept = rows >= 0
-        entries = values[kept], (rows[kept], self.columns[kept])
+        offsets = np.cumsum(np.bincount(rows + 1, minlength=len(sentences) + 2)[:-1])
+        order = np.argsort(rows, kind="stable")[: offsets[-1]]
+        entries = values[order], self.columns[order], offsets
         return sparse.csr_array(entries, shape=(len(sentences), len(self.terms)))
 
     def _index_terms(self) -> None:

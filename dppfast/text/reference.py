@@ -1,9 +1,11 @@
 """The expected reference: how often a person's summary would use each of a text's terms."""
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 from dppfast.core.arrays import Floats
-from dppfast.text.features import Features, is_quoted
+from dppfast.text.features import Features, is_quoted, lacks_tense
 from dppfast.text.lexicon import Terms
 from dppfast.text.passage import Passage
 
@@ -25,33 +27,30 @@ def term_features(passage: Passage, terms: Terms, probabilities: Floats) -> Feat
     def in_sentence(number: int) -> Floats:
         return passage.by_term((prose & (position == number))[passage.rows]) / n_documents
 
-    evidence = {
+    crossed = {
         "count": np.log1p(total * passage.scale),
         "drawn": np.log(drawn + 0.02),
         "early": np.log(passage.weighted_counts(1 / (position + 2)) / n_documents),
         "first_position": np.log1p(first),
-        "sentence_1": in_sentence(0),
         "outside_prose": np.log1p(passage.weighted_counts(~prose) * passage.scale),
-    }
-    kinds = {
         "rarity": terms.rarity,
         "appeal": terms.appeal,
         "name": terms.is_name,
         "function_word": terms.is_function_word,
     }
+    pairs = combinations_with_replacement(crossed, 2)
     return {
-        **evidence,
-        **kinds,
-        **{f"{a} * {b}": evidence[a] * kinds[b] for a in evidence for b in kinds},
-        "count^2": evidence["count"] ** 2,
-        "drawn^2": evidence["drawn"] ** 2,
-        "rarity^2": terms.rarity**2,
+        **crossed,
+        **{f"{a} * {b}": crossed[a] * crossed[b] for a, b in pairs},
+        "uptake": terms.uptake,
         "share": np.log(total / total.sum()),
         "sentences": np.log1p(passage.by_term(np.ones(len(passage.rows))) * passage.scale),
         "opening": np.log1p(passage.weighted_counts(position < 8) / n_documents),
+        "sentence_1": in_sentence(0),
         "sentence_2": in_sentence(1),
         "sentence_3": in_sentence(2),
         "quoted": passage.weighted_counts(is_quoted(passage)) / total,
+        "lacks_tense": passage.weighted_counts(lacks_tense(passage)) / total,
         "number": terms.is_number,
         "unknown": terms.rarity == 1,
         "letter": np.array([len(term) == 1 for term in passage.terms]),

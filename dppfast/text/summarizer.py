@@ -216,7 +216,12 @@ class DPPSummarizer(BaseEstimator):
         """
         model, saved = load_model(path, embedder)
         parameters = {name: saved[name] for name in _SAVED if name in saved}
-        return cls(recipe=model.recipe, embedder=embedder, **parameters)._adopt(model)
+        summarizer = cls(recipe=model.recipe, embedder=embedder, **parameters)
+        try:
+            summarizer._request()
+        except ValueError as error:
+            raise ValueError(f"cannot load {os.fspath(path)}: {error}") from None
+        return summarizer._adopt(model)
 
     @classmethod
     def pretrained(cls, **params: Any) -> Self:
@@ -257,6 +262,7 @@ class DPPSummarizer(BaseEstimator):
             )
             quality.n_features_in_ = len(quality.coef_)
         self._model, self.quality_ = model, quality
+        self._fitted_with = self.recipe, self.embedder
         self.feature_names_, self.n_articles_ = list(model.quality.names), model.lexicon.n_articles
         return self
 
@@ -266,10 +272,10 @@ class DPPSummarizer(BaseEstimator):
                 "This DPPSummarizer is not fitted yet. Call fit, or get a trained one from "
                 "DPPSummarizer.pretrained() or DPPSummarizer.load(path)."
             )
-        if self.recipe != self._model.recipe:
+        if (self.recipe, self.embedder) != self._fitted_with:
             raise ValueError(
-                f"This summarizer was trained with recipe={self._model.recipe!r}. For "
-                f"{self.recipe!r}, call fit again or use DPPSummarizer.pretrained(recipe=...)."
+                "The recipe or the embedder has changed since this summarizer was trained; call "
+                "fit again, or for another recipe use DPPSummarizer.pretrained(recipe=...)."
             )
         return self._model
 
@@ -338,7 +344,7 @@ def _check_corpus(values: object, name: str) -> None:
             f"{name} must be a list or another iterable of texts; got {type(values).__name__}. "
             "Put a single one in a list."
         )
-    if getattr(values, "ndim", 1) != 1 and hasattr(values, "columns"):
+    if hasattr(values, "columns"):
         raise TypeError(f"{name} is a table; pass the column that holds the text.")
 
 

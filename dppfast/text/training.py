@@ -100,9 +100,8 @@ class Trainer:
                 f"there is nothing to learn from: all {n_unusable} articles have {problem}"
             )
         if n_unusable:
-            warnings.warn(
-                f"{n_unusable:,} articles were left out: they have {problem}", stacklevel=4
-            )
+            share = f"{n_unusable:,} of {n_unusable + lexicon.n_articles:,}"
+            warnings.warn(f"articles left out: {share}, with {problem}", stacklevel=4)
         return lexicon.pruned(), sample
 
     def _fit_quality(self, model: Model, examples: list[Example]) -> Linear:

@@ -1,0 +1,201 @@
+import textwrap
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dppfast import summarize
+from dppfast.text.decoding import DECODERS, SHORTLIST
+from dppfast.text.recipes import RECIPES
+from dppfast.text.words import count_words
+from tests.text.news import ARTICLE, corpus
+
+every_method = pytest.mark.parametrize(
+    "method", [{"recipe": r, "decoder": d} for r in RECIPES for d in DECODERS], ids=str
+)
+
+
+def n_words(summary):
+    return len(str(summary).split())
+
+
+@every_method
+@pytest.mark.parametrize("size", [1, 3, 12])
+def test_a_summary_is_so_many_of_the_authors_sentences(method, size):
+    summary = summarize(ARTICLE, size, **method)
+    assert len(summary.sentences) == size
+    assert summary.sentences == [ARTICLE[start:end] for _, start, end in summary.spans]
+    assert summary.spans == [summary.all_spans[index] for index in sorted(set(summary.indices))]
+    assert summary.probabilities.shape == (len(summary.all_spans),)
+    assert summary.probabilities.sum() == pytest.approx(size)
+
+
+def test_ordinary_prose_gives_its_lead_and_no_headline():
+    summary = summarize(ARTICLE)
+    assert summary.indices[0] == 1
+    assert summary.probabilities[0] == 0
+    assert "fiction" not in str(summary)
+    assert "<mark" in summary._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: "\n\n".join(
+            textwrap.fill(p, 70, break_on_hyphens=False) for p in text.split("\n\n")
+        ),
+        lambda text: "\ufeff" + text.replace("\n", "\r\n"),
+        lambda text: "# " + text.replace("derelict", "**derelict**"),
+        lambda text: "".join(f"<p>{p}</p>" for p in text.split("\n\n")),
+    ],
+)
+def test_layout_and_markup_change_nothing(change):
+    assert summarize(change(ARTICLE)).sentences == summarize(ARTICLE).sentences
+
+
+def test_a_space_before_the_full_stop_changes_nothing():
+    spaced = ARTICLE.replace("homes.", "homes .").replace("fifth.", "fifth .")
+    np.testing.assert_allclose(summarize(spaced).probabilities, summarize(ARTICLE).probabilities)
+
+
+@every_method
+def test_short_texts_are_given_whole(method):
+    assert summarize("", **method).sentences == summarize([], **method).sentences == []
+    assert str(summarize(" \n ... ", **method)) == ""
+    assert summarize("Yes.", **method).sentences == ["Yes."]
+    text = "A headline\n\nNo. NO! The ferry sailed again on Monday."
+    assert len(summarize(text, 10, **method).sentences) == len(summarize(text).all_spans)
+
+
+@every_method
+def test_a_repeated_sentence_appears_once(method):
+    text = "The ferry sailed again on Monday. " * 50 + "Fares were not raised this year."
+    assert summarize(text, **method).indices == [0, 50]
+
+
+def test_copies_of_a_document_add_no_repeats():
+    reworded = ARTICLE.replace("Tuesday", "Tuesday night").replace("Councillors", "They")
+    summary = summarize([ARTICLE, reworded, ARTICLE], 5)
+    assert str(summary).count("derelict tidal mill") == 1
+
+
+def test_documents_are_summarized_together():
+    other = (
+        "A fire destroyed the library of Quillby on Friday night. Firefighters said that the fire "
+        "began in the library's roof. Quillby has had a library since 1890."
+    )
+    documents = ["", ARTICLE, other]
+    summary = summarize(documents, 5)
+    assert summary.sentences == [documents[d][start:end] for d, start, end in summary.spans]
+    # Its position is counted in its own document, so the last one's first sentence is a lead.
+    lead, *rest = summary.probabilities[-3:]
+    assert lead > max(rest)
+    assert lead > 2 * summarize(ARTICLE + "\n" + other, 5).probabilities[-3]
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+@pytest.mark.parametrize(
+    "sentences",
+    [
+        ["Мост открыли утром.", "Ремонт моста шёл два года.", "Жители рады.", "Было тепло."],
+        ["大桥周一重新开放。", "大桥维修用了两年。", "居民对大桥很满意。", "天气很暖和。"],
+        ["पुल सोमवार को फिर खुला।", "पुल की मरम्मत में दो साल लगे।", "लोग पुल से खुश हैं।", "मौसम गरम था।"],
+    ],
+)  # fmt: skip
+def test_unknown_languages_are_summarized(recipe, sentences):
+    summary = summarize(" ".join(sentences), 2, recipe=recipe)
+    assert len(summary.sentences) == 2
+    assert set(summary.sentences) < set(sentences)
+    assert count_words(str(summarize(sentences[0], max_words=3, recipe=recipe))) == 3
+
+
+def test_a_transcript_gives_a_bounded_summary():
+    transcript = " ".join("".join(filter(str.isalnum, word)) for word in ARTICLE.lower().split())
+    assert 30 < n_words(summarize(transcript)) <= 120
+
+
+def test_a_long_text_is_cut_to_a_shortlist_that_grows_with_the_summary():
+    text = "\n\n".join(corpus(80)[0])
+    assert np.count_nonzero(summarize(text).probabilities) == SHORTLIST
+    assert len(summarize(text, SHORTLIST + 1, n_samples=2).sentences) == SHORTLIST + 1
+
+
+def test_a_huge_summary_is_the_whole_text_or_is_refused():
+    text = "\n\n".join(corpus(270)[0])
+    assert len(summarize(text, max_words=10**9).sentences) == 2160
+    with pytest.raises(ValueError, match="over the limit of 2,000"):
+        summarize(text, 2001)
+
+
+@every_method
+@pytest.mark.parametrize("max_words", [25, 60, 250])
+def test_a_word_budget_is_filled_and_never_exceeded(method, max_words):
+    summary = summarize(ARTICLE, max_words=max_words, **method)
+    left = max_words - n_words(summary)
+    assert left >= 0
+    for index, (_, start, end) in enumerate(summary.all_spans):
+        if index not in summary.indices and summary.probabilities[index] > 0:
+            assert len(ARTICLE[start:end].split()) > left
+    for size in (2, None):
+        summary = summarize(ARTICLE, size, max_words=max_words, **method)
+        assert 0 < n_words(summary) <= max_words
+        assert size is None or len(summary.sentences) <= size
+
+
+def test_the_best_sentence_is_cut_where_none_fits():
+    summary = summarize(ARTICLE, max_words=3)
+    _, start, end = summary.spans[0]
+    assert summary.sentences == [ARTICLE[start:end]] == ["The town of"]
+
+
+def test_the_dpp_can_choose_the_size():
+    sizes = [
+        len(summarize(ARTICLE, None, decoder="sample", random_state=seed).sentences)
+        for seed in range(30)
+    ]
+    assert min(sizes) >= 1
+    assert len(set(sizes)) > 2
+    assert np.mean(sizes) == pytest.approx(summarize(ARTICLE, None).probabilities.sum(), abs=1.2)
+
+
+@pytest.mark.parametrize("method", [{}, {"decoder": "map"}, {"recipe": "paper"}], ids=str)
+@pytest.mark.parametrize(
+    ("query", "word"),
+    [("What about the eels?", "Eels"), ("museum", "museum"), ("shares", "shares")],
+)
+def test_a_query_tilts_the_summary(method, query, word):
+    assert word in str(summarize(ARTICLE, query=query, **method))
+
+
+def test_an_empty_query_changes_nothing():
+    assert summarize(ARTICLE, query=" ?") == summarize(ARTICLE)
+
+
+_pieces = st.sampled_from(
+    ["The mill was shut. ", "He left", "\n\n", "By Al Bo", "水", " .", "\u0301"]
+)
+_texts = st.lists(_pieces | st.text(max_size=12), max_size=25).map("".join)
+
+
+@pytest.mark.filterwarnings("error")
+@given(
+    st.lists(_texts, max_size=3),
+    st.sampled_from(["auto", None, 1, 4]),
+    st.none() | st.integers(1, 30),
+    st.sampled_from(RECIPES),
+    st.sampled_from(DECODERS),
+    st.none() | _texts,
+)
+def test_any_text_gives_a_sound_summary(documents, size, max_words, recipe, decoder, query):
+    summary = summarize(
+        documents, size, query=query, max_words=max_words, recipe=recipe, decoder=decoder
+    )
+    assert bool(summary.sentences) == bool(summary.all_spans)
+    assert len(set(summary.sentences)) == len(summary.sentences)
+    assert ((summary.probabilities >= 0) & (summary.probabilities <= 1)).all()
+    if max_words is not None:
+        assert n_words(summary) <= max_words
+    elif isinstance(size, int):
+        n_distinct = len(summarize(documents, 10**6).sentences)
+        assert len(summary.sentences) == min(size, n_distinct)
