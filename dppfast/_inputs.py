@@ -42,7 +42,12 @@ def as_matrix(X: Any, *, keep_sparse: bool = False) -> Any:
         X = check_array(X, accept_sparse="csr", dtype=list(_TYPES[:2]), ensure_all_finite=False)
     if keep_sparse or not hasattr(X, "toarray"):
         return X
-    require_memory(8 * math.prod(X.shape), "This sparse matrix, made dense,", "Use fewer items.")
+    require_memory(
+        8 * math.prod(X.shape),
+        "This sparse matrix, made dense,",
+        "Give features instead (sklearn.kernel_approximation.Nystroem makes some), "
+        "to a sampler or to dppfast.select.",
+    )
     return X.toarray()
 
 

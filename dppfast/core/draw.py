@@ -17,8 +17,8 @@ from dppfast.core.tiles import LazyTiles, Tiles
 
 METHODS = ("auto", "ffs", "rejection")
 
-# A chunk is short enough for Ctrl-C to be seen promptly, and long enough to hide its overhead.
-_CHUNK_NANOSECONDS = 5e7
+# A chunk is short enough for Ctrl-C to be seen and threads to end together, yet hides its overhead.
+_CHUNK_NANOSECONDS = 1e7
 _MIN_THREADED_NANOSECONDS = 4e6
 # Above this size the tableau of the direct form outgrows the cache, and BLAS-3 wins.
 _LARGEST_DIRECT_SIZE = 288
@@ -33,7 +33,7 @@ def _ffs_nanoseconds(n_items: int, size: float) -> float:
 
 def _rejection_nanoseconds(size: float) -> float:
     n_proposals = size * (math.log(max(size, 1)) + 0.6)
-    return 550 + n_proposals * (95 + 2 * size) + min(size / 1280, 0.5) * size**3
+    return 280 + n_proposals * (55 + 1.2 * size) + min(size / 1280, 0.5) * size**3
 
 
 def uses_rejection(method: str, n_items: int, size: float) -> bool:

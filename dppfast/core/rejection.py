@@ -17,7 +17,8 @@ from dppfast.core.rng import stream, uniform
 from dppfast.core.tiles import aligned_scratch, count_attempt, padded, squared
 
 # Proposals do not depend on the state, so this many wait for memory together.
-_AHEAD = 8
+_AHEAD = 16
+_DOUBLES_A_LINE = 8
 
 
 @compiled
@@ -46,6 +47,9 @@ def rejection(
                 proposers[p] = chosen[int(u * size)]
                 state, targets[p] = uniform(state)
             _find_tiles(cumulative, proposers, targets, tiles)
+            for p in range(_AHEAD):
+                for lane in range(0, WIDTH, _DOUBLES_A_LINE):
+                    prefetch(data, (tiles[p] * rank + proposers[p]) * WIDTH + lane)
             for p in range(_AHEAD):
                 entries = load(data, (tiles[p] * rank + proposers[p]) * WIDTH)
                 lanes[p] = lane_at(entries, targets[p])

@@ -7,7 +7,9 @@ from functools import partial
 from itertools import product
 
 import ffsim
+import greedy
 import numpy as np
+import startup
 from dppy.exact_sampling import proj_dpp_sampler_eig_GS
 from dppy.finite_dpps import FiniteDPP
 from scipy.linalg import lapack
@@ -133,14 +135,33 @@ def auto():
     print_row(work, ours, "better method", better, 1 / 1.3)
 
 
-SECTIONS = {f.__name__: f for f in (projection, tall, features, single, dense, threads, auto)}
+def weak_spots():
+    def first_draws(work, L, size, count=1):
+        def theirs():
+            dpp = dppy_first_draw(size, L=L)
+            return [dpp.sample_exact_k_dpp(size) for _ in range(count - 1)]
+
+        def ours():
+            return one_at_a_time(DPPSampler(size, kernel="precomputed").fit(L), count)()
+
+        compare(work, ours, 1, ("DPPy", theirs, 1, None))
+
+    X = RNG.normal(size=(2000, 20))
+    first_draws("dense L, n = 20, k = 2: `fit` and first draw", rbf_kernel(X[:20]), 2)
+    first_draws("full-rank L, n = 2,000, k = 20: `fit` and two draws", rbf_kernel(X), 20, count=2)
+    quality = np.where(np.arange(1000) < 3, 1e5, 1.0)
+    graded = quality[:, None] * rbf_kernel(X[:1000]) * quality
+    first_draws("three qualities of 1e5, n = 1,000, k = 20: `fit` and first draw", graded, 20)
 
 
-def run(names=SECTIONS):
-    for name in names:
-        SECTIONS[name]()
-
+SECTIONS = {
+    **{f.__name__: f for f in (projection, tall, features, single, dense, threads, auto)},
+    "select": greedy.run,
+    "weak_spots": weak_spots,
+    "startup": startup.run,
+}
 
 if __name__ == "__main__":
     print_header()
-    run(sys.argv[1:] or SECTIONS)
+    for name in sys.argv[1:] or SECTIONS:
+        SECTIONS[name]()

@@ -53,7 +53,7 @@ def interruption():
 
 
 def run():
-    print("| Work | Measured | Limit |\n|---|---|---|")
+    print("\n| Work | Measured | Limit |\n|---|---|---|")
     print(f"| `import dppfast` | {duration(measure(IMPORT))} | 0.3 s |")
     with tempfile.TemporaryDirectory() as cache:
         for work, limit in [("on a new machine, compiling", 10), ("in a later process", 1)]:

@@ -35,7 +35,7 @@ def best_times(*calls, seconds=1.0, min_rounds=3):
 
 def duration(seconds):
     for unit, length in (("s", 1), ("ms", 1e-3)):
-        if seconds >= length:
+        if seconds >= 0.9995 * length:
             return f"{seconds / length:.3g} {unit}"
     return f"{seconds / 1e-6:.3g} µs"
 

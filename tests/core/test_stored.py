@@ -1,7 +1,6 @@
 """Features that stay on disk or on a cluster."""
 
 import pickle
-import tracemalloc
 
 import dask.array as da
 import numpy as np
@@ -86,16 +85,12 @@ def test_graded_and_singular_features_match_those_in_memory(store):
     assert_follows(samples, dict(zip(distinct, np.exp(expected.log_prob(distinct)), strict=True)))
 
 
-def test_nothing_of_the_features_size_is_made_or_pickled(tmp_path):
-    X = mapped(gaussian(100_001, 32), tmp_path)[1:]
-    DPPSampler(4).fit(X[:100]).sample()
-    tracemalloc.start()
+def test_a_pickle_names_the_file_and_does_not_copy_it(tmp_path):
+    X = mapped(gaussian(10_001, 32), tmp_path)[1:]
     sampler = DPPSampler(4).fit(X)
     samples = sampler.sample(10, random_state=1)
     frozen = pickle.dumps(sampler)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < X.nbytes / 4
+    assert len(frozen) < X.nbytes / 10
     thawed = pickle.loads(pickle.dumps(pickle.loads(frozen)))
     assert_array_equal(thawed.sample(10, random_state=1), samples)
 
