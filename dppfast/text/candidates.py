@@ -21,6 +21,7 @@ _OPENING = re.compile(
 )
 _PHRASES = (
     *("(pictured", ", pictured", "is pictured", "are pictured", "(seen here", ", seen here"),
+    *("pictured with ", "pictured in ", "pictured at ", "pictured on "),
     *("file photo", "file picture", "stock image", "getty images"),
     *("contributed to this", "contributed reporting", "all rights reserved", "©"),
     *("click here", "scroll down", "our newsletter", "our privacy policy", "site uses cookies"),

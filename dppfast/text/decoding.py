@@ -23,10 +23,10 @@ MAX_SUMMARY_SENTENCES = 2_000
 
 # What a sentence that answers the query perfectly gains in log-quality.
 _QUERY_TILT = 2.5
-# A reference is about this long, relative to the mean length of a draw.
+# A reference is about this long, relative to a draw; but one who sets a word budget wants it all.
 _REFERENCE_LENGTH = 0.6
 # What ROUGE cannot see, in units of F1 for a summary of three sentences.
-_QUALITY_WEIGHT = 0.004
+_QUALITY_WEIGHT = 0.009
 _QUERY_WEIGHT = 0.08
 _REPETITION_COST, _REPETITION_STARTS = 0.3, 0.45
 _DANGLING_COST = 0.01
@@ -123,8 +123,10 @@ class Selection:
         log_rates = self._model.reference(features)
         rates = np.exp(log_rates - log_rates.max())
         length = float(probabilities @ passage.lengths / min(probabilities.sum(), 1))
+        if not _fills_words(self._request):
+            length *= _REFERENCE_LENGTH
         counts = passage.matrix(passage.counts, self.sentences)
-        return ExpectedRouge(counts, rates, _REFERENCE_LENGTH * length, self._adjustments())
+        return ExpectedRouge(counts, rates, length, self._adjustments())
 
     def _adjustments(self) -> Floats:
         """Favour quality and relevance; charge for what a reader would stumble over."""
