@@ -1,34 +1,16 @@
 """Summarizing one text with a trained model."""
 
-from collections.abc import Iterable
-from io import IOBase
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
 from dppfast.text.decoding import Request, Selection
-from dppfast.text.limits import check_text_size
 from dppfast.text.model import Model
 from dppfast.text.passage import Passage
 from dppfast.text.recipes import Analysis
 from dppfast.text.sentences import cut_sentence, find_sentences
 from dppfast.text.summary import Summary
 from dppfast.text.words import count_words
-
-
-def as_documents(text: Any, name: str = "text") -> list[str]:
-    """One string or several, as a list."""
-    is_several = isinstance(text, Iterable) and not isinstance(text, (str, bytes, dict, IOBase))
-    documents: list[str] = list(text) if is_several else [text]
-    for document in documents:
-        if not isinstance(document, str):
-            raise TypeError(
-                f"{name} must be a string, or a list of strings to summarize together; got "
-                f"{type(document).__name__}. Read a file, or decode bytes, first."
-            )
-    check_text_size(sum(map(len, documents)))
-    return [str(document) for document in documents]
 
 
 def extract(model: Model, documents: list[str], request: Request) -> Summary:

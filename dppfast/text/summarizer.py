@@ -1,9 +1,8 @@
 """The extractive summarizer, as an estimator and as a function."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence, Sized
+from collections.abc import Iterable, Iterator, Sized
 from functools import cache
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,7 +15,8 @@ from dppfast.core.rng import RandomStateLike, draw_seed
 from dppfast.quality import LogLinearQuality
 from dppfast.text.decoding import DECODERS, Request
 from dppfast.text.embeddings import as_embedder
-from dppfast.text.extraction import as_documents, extract
+from dppfast.text.extraction import extract
+from dppfast.text.inputs import Text, as_documents, as_pairs, check_corpus
 from dppfast.text.model import Model
 from dppfast.text.model_file import load_model, save_model
 from dppfast.text.oracle import rouge_1
@@ -24,8 +24,6 @@ from dppfast.text.parallel import map_with_model
 from dppfast.text.recipes import RECIPES
 from dppfast.text.summary import Summary
 from dppfast.text.training import Trainer, progress
-
-Text = str | Sequence[str]
 
 _SAVED = ("n_sentences", "max_words", "decoder", "n_samples", "random_state")
 _LEARNERS = {
@@ -131,7 +129,7 @@ class DPPSummarizer(BaseEstimator):
             quality.set_params(random_state=seed)
         embedder = None if self.embedder is None else as_embedder(self.embedder)
         trainer = Trainer(self.recipe, embedder, quality, seed, self.n_jobs, self.verbose)
-        return self._adopt(trainer.train(_pairs(articles, highlights)), quality)
+        return self._adopt(trainer.train(as_pairs(articles, highlights)), quality)
 
     def summarize(self, text: Text, *, query: str | None = None) -> Summary:
         """Summarize one text.
@@ -165,7 +163,7 @@ class DPPSummarizer(BaseEstimator):
         summaries : list of str
             One for each article, with a sentence a line.
         """
-        _check_corpus(articles, "articles")
+        check_corpus(articles, "articles")
         texts = (as_documents(text, f"articles[{number}]") for number, text in enumerate(articles))
         return list(self._map(_predict, texts, articles))
 
@@ -182,7 +180,7 @@ class DPPSummarizer(BaseEstimator):
         score : float
             Between 0 and 1.
         """
-        return float(np.mean(list(self._map(_score, _pairs(articles, highlights), articles))))
+        return float(np.mean(list(self._map(_score, as_pairs(articles, highlights), articles))))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model and the decoding parameters to one file, atomically and with no pickle.
@@ -336,32 +334,6 @@ def summarize(
 @cache
 def _shipped(recipe: str) -> Model:
     return load_model(Path(__file__).with_name("models") / f"{recipe}.dppfast")[0]
-
-
-def _check_corpus(values: object, name: str) -> None:
-    if isinstance(values, (str, bytes, dict)) or not isinstance(values, Iterable):
-        raise TypeError(
-            f"{name} must be a list or another iterable of texts; got {type(values).__name__}. "
-            "Put a single one in a list."
-        )
-    if hasattr(values, "columns"):
-        raise TypeError(f"{name} is a table; pass the column that holds the text.")
-
-
-def _pairs(articles: Iterable[Text], highlights: Iterable[str]) -> Iterator[tuple[list[str], str]]:
-    _check_corpus(articles, "articles")
-    _check_corpus(highlights, "highlights")
-    missing, number = object(), -1
-    for number, (text, summary) in enumerate(zip_longest(articles, highlights, fillvalue=missing)):
-        if text is missing or summary is missing:
-            raise ValueError(
-                "articles and highlights must have the same length; "
-                f"{'articles' if text is missing else 'highlights'} ended after {number:,}."
-            )
-        lines = as_documents(summary, f"highlights[{number}]")
-        yield as_documents(text, f"articles[{number}]"), "\n".join(lines)
-    if number < 0:
-        raise ValueError("articles is empty; at least one is needed.")
 
 
 def _predict(setup: tuple[Model, Request], documents: list[str]) -> str:

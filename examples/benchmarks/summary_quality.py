@@ -14,7 +14,7 @@ from dppfast import DPPSummarizer
 from dppfast.text.corpora import Corpus
 from dppfast.text.decoding import DECODERS, Selection
 from dppfast.text.evaluation import METRICS, bootstrap, rouge
-from dppfast.text.extraction import as_documents
+from dppfast.text.inputs import as_documents
 from dppfast.text.oracle import oracle_extract
 from dppfast.text.passage import Passage
 from dppfast.text.recipes import RECIPES, Analysis
