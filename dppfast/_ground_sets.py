@@ -9,11 +9,9 @@ from scipy import sparse
 
 from dppfast._inputs import as_items
 from dppfast.core.arrays import Array, Indices
-from dppfast.core.factor import check_finite
-from dppfast.core.likelihood import Similarity
-from dppfast.core.matrix_checks import check_hermitian
-from dppfast.core.quality_loss import GroundSet
-from dppfast.core.semidefinite import check_semidefinite
+from dppfast.core.learning.likelihood import Similarity
+from dppfast.core.learning.quality_loss import GroundSet
+from dppfast.core.matrix_checks import check_finite, check_hermitian, check_semidefinite
 
 
 def is_matrix(value: Any) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dppfast._inputs import as_amount, as_matrix, check_choice
 from dppfast.core.arrays import Array
-from dppfast.core.factor import check_finite
+from dppfast.core.matrix_checks import check_finite
 
 Kernel: TypeAlias = str | Callable[..., Any]
 

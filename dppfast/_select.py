@@ -10,11 +10,9 @@ from dppfast._inputs import as_amount, as_count, as_matrix, as_quality
 from dppfast._kernels import FACTORED, MATRICES, Kernel, check_kernel, pairwise_similarity
 from dppfast.core import greedy
 from dppfast.core.arrays import Array, Indices
-from dppfast.core.factor import check_finite
-from dppfast.core.greedy_cholesky import Row
-from dppfast.core.greedy_rows import rbf_row
-from dppfast.core.matrix_checks import check_hermitian
-from dppfast.core.semidefinite import check_semidefinite
+from dppfast.core.greedy.cholesky import Row
+from dppfast.core.greedy.rows import rbf_row
+from dppfast.core.matrix_checks import check_finite, check_hermitian, check_semidefinite
 
 # A kernel's diagonal is read off blocks of this many items.
 _BLOCK = 128

@@ -21,7 +21,7 @@ from tqdm import tqdm
 from dppfast._arguments import build_parser
 from dppfast._extras import import_extra
 from dppfast.text import rendering
-from dppfast.text.corpora import Corpus
+from dppfast.text.files.corpora import Corpus
 from dppfast.text.stored import StoredModel
 
 Item = TypeVar("Item")
@@ -119,7 +119,7 @@ def _evaluate(args: Namespace) -> int:
 
 
 def _sample(args: Namespace) -> int:
-    from dppfast.text.tables import read_features
+    from dppfast.text.files.tables import read_features
 
     X = read_features(args.file, args.encoding, args.keep, args.drop)
     kernel = {"kernel": args.kernel, "gamma": args.gamma, "ridge": args.ridge}

@@ -15,9 +15,9 @@ from dppfast import _inputs
 from dppfast._kernels import FACTORED, MATRICES, Kernel, check_kernel, pairwise_similarity
 from dppfast.core import ensembles
 from dppfast.core.arrays import Floats, Indices
-from dppfast.core.conditioned import condition
-from dppfast.core.draw import METHODS
-from dppfast.core.ensemble import Ensemble
+from dppfast.core.drawing.draw import METHODS
+from dppfast.core.laws.base import Ensemble
+from dppfast.core.laws.conditioned import condition
 from dppfast.core.limits import require_dense_kernel
 from dppfast.core.rng import RandomStateLike, draw_seed
 

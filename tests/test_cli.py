@@ -13,7 +13,7 @@ import pytest
 
 from dppfast import DPPSampler, DPPSummarizer, select, summarize
 from dppfast.cli import main
-from dppfast.text import tables
+from dppfast.text.files import tables
 from tests.cluster import client  # noqa: F401
 
 ROOT = Path(__file__).parents[1]

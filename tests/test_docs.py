@@ -2,8 +2,6 @@
 
 import re
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -19,16 +17,15 @@ def code_of(page):
     )
 
 
-@pytest.mark.parametrize("page", filter(code_of, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     (tmp_path / "examples").mkdir()
     shutil.copy(ROOT / "examples" / "article.txt", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     code = code_of(page)
-    if "install(" in code:  # it takes over the name dppy for the whole process
-        subprocess.run([sys.executable, "-c", code], check=True)
-    else:
-        exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
+    exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():

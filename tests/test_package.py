@@ -2,6 +2,7 @@
 
 import ast
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -58,11 +59,9 @@ def test_importing_the_package_loads_nothing_heavy():
 
 def test_a_draw_works_where_no_cache_can_be_written(tmp_path):
     # Even root cannot make a folder where a file stands.
-    (tmp_path / "dppfast" / "core").mkdir(parents=True)
-    for path in [*PACKAGE.glob("*.py"), *PACKAGE.glob("core/*.py")]:
-        (tmp_path / path.relative_to(PACKAGE.parent)).write_bytes(path.read_bytes())
-    blocker = tmp_path / "dppfast" / "core" / "__pycache__"
-    blocker.touch()
+    shutil.copytree(PACKAGE, tmp_path / "dppfast", ignore=shutil.ignore_patterns("__pycache__"))
+    for marker in list(tmp_path.rglob("__init__.py")):
+        (blocker := marker.with_name("__pycache__")).touch()
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker))
     code = "import dppfast, numpy; print(dppfast.sample_projection(numpy.eye(3)[:, 1:2]))"
     output = subprocess.check_output(

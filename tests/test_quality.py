@@ -12,7 +12,7 @@ from sklearn.model_selection import GridSearchCV
 
 from dppfast import LogLinearQuality
 from dppfast._ground_sets import check_observations
-from dppfast.core import quality_loss
+from dppfast.core.learning import quality_loss
 from tests.enumeration import likelihood_law
 
 pytestmark = pytest.mark.filterwarnings("error")

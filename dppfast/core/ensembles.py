@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 
 from dppfast.core.arrays import EPS, EPS_SINGLE, Array, Floats, Indices, precision, resolution_of
-from dppfast.core.deferred import DeferredEnsemble
-from dppfast.core.dense_spectrum import RoughSpectrum, dense_spectrum, quick_spectrum, was_single
-from dppfast.core.features_spectrum import features_spectrum
-from dppfast.core.marginal import MarginalEnsemble
+from dppfast.core.laws.deferred import DeferredEnsemble
+from dppfast.core.laws.marginal import MarginalEnsemble
+from dppfast.core.laws.ridge import RidgeEnsemble
+from dppfast.core.laws.spectral import SpectralEnsemble
 from dppfast.core.matrix_checks import NotSemidefiniteError, absolute_noise, check_orthonormal
-from dppfast.core.ridge import RidgeEnsemble
-from dppfast.core.spectral import SpectralEnsemble
-from dppfast.core.spectrum import Spectrum
+from dppfast.core.spectra.dense_spectrum import (
+    RoughSpectrum,
+    dense_spectrum,
+    quick_spectrum,
+    was_single,
+)
+from dppfast.core.spectra.features_spectrum import features_spectrum
+from dppfast.core.spectra.spectrum import Spectrum
 from dppfast.core.tiles import LazyTiles, Tiles
 
 

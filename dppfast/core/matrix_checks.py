@@ -1,11 +1,11 @@
 """What a kernel or a basis must satisfy, and how much of a departure is only rounding."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from dppfast.core.arrays import EPS, Array, precision
-from dppfast.core.factor import check_finite
+from dppfast.core.arrays import EPS, EPS_SINGLE, Array, precision
 from dppfast.core.tiles import block_length
 
 _STRIP = 64
@@ -24,6 +24,21 @@ class NotSemidefiniteError(ValueError):
             f"The kernel is not positive semidefinite: it has the eigenvalue {lowest:.6g} (the "
             f"largest is {highest:.6g}). Use a semidefinite similarity such as 'linear', 'cosine' "
             f"or 'rbf', or add a little more than {-lowest:.3g} to its diagonal."
+        )
+
+
+def check_finite(rows: Any, start: int = 0) -> None:
+    """Name the first entry of a dense or CSR matrix that is NaN or infinite."""
+    if hasattr(rows, "toarray"):
+        for position in np.flatnonzero(~np.isfinite(rows.data))[:1]:
+            row = int(np.searchsorted(rows.indptr, position, side="right")) - 1
+            check_finite(rows[[row]].toarray(), start + row)
+    elif not np.isfinite(rows).all():
+        row, column = np.argwhere(~np.isfinite(rows))[0]
+        value = "NaN" if np.isnan(rows[row, column]) else "infinity"
+        raise ValueError(
+            f"The input contains {value} at row {start + row}, column {column}. "
+            "Remove that item or fill the value in."
         )
 
 
@@ -89,3 +104,20 @@ def check_orthonormal(columns: Array) -> None:
             f"The columns are not orthonormal: U^H U is about {error:.2g} from the identity. "
             "numpy.linalg.qr(U)[0] has the same span and is orthonormal."
         )
+
+
+def check_semidefinite(matrix: Array) -> None:
+    """Raise, giving the lowest eigenvalue, unless one Cholesky factorisation succeeds."""
+    diagonal = np.abs(matrix.diagonal(), dtype=np.float64)
+    floor = absolute_noise(diagonal.max(), precision(matrix)) or 1e-300
+    scale = np.where(diagonal > 0, diagonal, floor) ** -0.5
+    scaled = np.multiply(matrix, scale, order="C")
+    scaled *= scale[:, None]
+    # Similarities are often computed in single precision, whatever type they arrive in.
+    slack = 4 * len(matrix) * EPS_SINGLE + np.minimum(floor * scale * scale, 1e100)
+    scaled.ravel()[:: len(matrix) + 1] += slack
+    try:
+        np.linalg.cholesky(scaled)
+    except np.linalg.LinAlgError:
+        values = np.linalg.eigvalsh(matrix)
+        raise NotSemidefiniteError(values[0], values[-1]) from None

@@ -10,7 +10,8 @@ import numpy as np
 
 from dppfast.core.jit import inlined
 
-RandomStateLike: TypeAlias = int | np.integer | np.random.RandomState | np.random.Generator | None
+Random: TypeAlias = np.random.Generator | np.random.RandomState
+RandomStateLike: TypeAlias = int | np.integer | Random | None
 
 _SEEDS = 2**53
 _GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)

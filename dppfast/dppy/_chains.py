@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dppfast.core import mcmc
+from dppfast.core.alternatives import mcmc
 from dppfast.core.arrays import Array, Indices
-from dppfast.core.ensemble import RankError
-from dppfast.core.generators import Random
+from dppfast.core.laws.base import RankError
 from dppfast.core.limits import require_memory
+from dppfast.core.rng import Random
 from dppfast.dppy._arguments import as_array, as_count, check_mode, rank_error, warn
 from dppfast.dppy.utils import check_random_state, is_symmetric
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from dppfast.core import chain_rule, ensembles, selection
+from dppfast.core import ensembles
+from dppfast.core.alternatives import chain_rule
 from dppfast.core.arrays import Array, Floats, Indices, precision
-from dppfast.core.ensemble import Ensemble
-from dppfast.core.generators import Random
+from dppfast.core.drawing import selection
+from dppfast.core.laws.base import Ensemble
 from dppfast.core.matrix_checks import NotSemidefiniteError, absolute_noise
-from dppfast.core.rng import draw_seed
+from dppfast.core.rng import Random, draw_seed
 from dppfast.dppy._arguments import rank_error
 
 FAST_MODES = ("auto", "FFS")

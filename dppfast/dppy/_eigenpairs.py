@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from dppfast.core.arrays import EPS, Array, Floats, double_type, precision
-from dppfast.core.spectrum import Spectrum
+from dppfast.core.spectra.spectrum import Spectrum
 from dppfast.dppy._arguments import require_dense
 from dppfast.dppy._draws import log_without_noise
 from dppfast.dppy.utils import is_geq_0, is_in_01

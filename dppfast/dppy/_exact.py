@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from dppfast.core.selection import coin_probabilities
-from dppfast.core.thinning import sample_by_thinning
+from dppfast.core.alternatives.thinning import sample_by_thinning
+from dppfast.core.drawing.selection import coin_probabilities
 from dppfast.dppy import _draws, _implicit
 from dppfast.dppy._process import Process
 from dppfast.dppy.utils import check_random_state

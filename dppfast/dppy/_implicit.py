@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from dppfast.core.alternatives.bless import ImplicitKernel
+from dppfast.core.alternatives.intermediate import IntermediateSampler, Tuning
 from dppfast.core.arrays import Array
-from dppfast.core.bless import ImplicitKernel
-from dppfast.core.generators import Random
-from dppfast.core.intermediate import IntermediateSampler, Tuning
+from dppfast.core.rng import Random
 from dppfast.dppy._arguments import as_count, rank_error
 from dppfast.dppy.utils import check_random_state, get_progress_bar
 

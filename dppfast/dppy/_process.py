@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from dppfast.core import ensembles
+from dppfast.core.alternatives.chain_rule import projection_basis
 from dppfast.core.arrays import Array, Floats, double_type
-from dppfast.core.chain_rule import projection_basis
-from dppfast.core.factor import check_finite
+from dppfast.core.drawing.selection import coin_probabilities
+from dppfast.core.laws.spectral import SpectralEnsemble
 from dppfast.core.limits import TooLargeError
-from dppfast.core.selection import coin_probabilities
-from dppfast.core.semidefinite import check_semidefinite
-from dppfast.core.spectral import SpectralEnsemble
+from dppfast.core.matrix_checks import check_finite, check_semidefinite
 from dppfast.dppy._arguments import as_array, require_dense, warn
 from dppfast.dppy._chains import Target
 from dppfast.dppy._draws import projection_rank, selection_chances

@@ -17,10 +17,10 @@ from typing import Any
 
 import numpy as np
 
+from dppfast.core.alternatives.chain_rule import projection_basis
+from dppfast.core.alternatives.thinning import sample_by_thinning
 from dppfast.core.arrays import Array, Floats
-from dppfast.core.chain_rule import projection_basis
-from dppfast.core.factor import check_finite
-from dppfast.core.thinning import sample_by_thinning
+from dppfast.core.matrix_checks import check_finite
 from dppfast.dppy import _draws, _implicit
 from dppfast.dppy._arguments import as_array, as_count, check_mode, warn
 from dppfast.dppy.utils import check_random_state, is_orthonormal_columns, is_square

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dppfast._extras import import_extra
-from dppfast.core import mcmc
+from dppfast.core.alternatives import mcmc
 from dppfast.dppy import _chains, _exact, _implicit
 from dppfast.dppy._arguments import UNNAMED_MODE, as_array, as_count, check_mode, resolve_mode
 from dppfast.dppy._attributes import Attributes

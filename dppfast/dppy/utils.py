@@ -17,10 +17,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from dppfast.core.alternatives.bless import kernel_diagonal
 from dppfast.core.arrays import EPS_SINGLE, Array, precision
-from dppfast.core.bless import kernel_diagonal
-from dppfast.core.generators import Random
 from dppfast.core.matrix_checks import check_hermitian, check_orthonormal
+from dppfast.core.rng import Random
 from dppfast.dppy._arguments import as_array
 
 Checked = TypeVar("Checked")

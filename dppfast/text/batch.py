@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from dppfast.text import limits, records, rendering
-from dppfast.text.corpora import Corpus
+from dppfast.text import limits, rendering
+from dppfast.text.files import records
+from dppfast.text.files.corpora import Corpus
+from dppfast.text.files.reading import TextFile
 from dppfast.text.parallel import map_with_model
-from dppfast.text.reading import TextFile
 from dppfast.text.stored import StoredModel
 
 RENDERERS = {"text": rendering.to_text, "json": rendering.to_json, "html": rendering.to_html}

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from dppfast.core.arrays import Array, Floats
+from dppfast.text.files.vector_files import read_vectors
 from dppfast.text.lexicon import Lexicon
-from dppfast.text.vector_files import read_vectors
 from dppfast.text.words import split_words, stem
 
 _DIMENSIONS = 64

@@ -8,9 +8,9 @@ import numpy as np
 
 from dppfast._extras import import_extra
 from dppfast.core.arrays import Floats
-from dppfast.text.corpora import Row
+from dppfast.text.files.corpora import Row
 from dppfast.text.parallel import map_with_model
-from dppfast.text.sentences import find_sentences
+from dppfast.text.splitting.sentences import find_sentences
 from dppfast.text.stored import StoredModel
 
 METRICS = {"rouge1": "ROUGE-1", "rouge2": "ROUGE-2", "rougeLsum": "ROUGE-Lsum"}

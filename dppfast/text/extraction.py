@@ -8,7 +8,7 @@ from dppfast.text.decoding import Request, Selection
 from dppfast.text.model import Model
 from dppfast.text.passage import Passage
 from dppfast.text.recipes import Analysis
-from dppfast.text.sentences import cut_sentence, find_sentences
+from dppfast.text.splitting.sentences import cut_sentence, find_sentences
 from dppfast.text.summary import Summary
 from dppfast.text.words import count_words
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from dppfast.text.layout import find_blocks
-from dppfast.text.markup import extract_prose
+from dppfast.text.splitting.layout import find_blocks
+from dppfast.text.splitting.markup import extract_prose
 
 if TYPE_CHECKING:
     from dppfast.text.summary import Summary

@@ -26,7 +26,7 @@ from dppfast.text.parallel import map_with_model
 from dppfast.text.passage import Passage
 from dppfast.text.recipes import Analysis
 from dppfast.text.reference import TRAINED_SIZE, term_features
-from dppfast.text.sentences import find_sentences
+from dppfast.text.splitting.sentences import find_sentences
 
 Item = TypeVar("Item")
 

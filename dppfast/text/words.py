@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from nltk.stem.porter import PorterStemmer
 
-from dppfast.text.layout import UNSPACED
+from dppfast.text.splitting.layout import UNSPACED
 
 # `\w` leaves out the vowel signs of Indic scripts, which would cut their words to pieces.
 _INDIC = r"\u0900-\u0963\u0966-\u0dff"

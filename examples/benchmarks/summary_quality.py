@@ -11,14 +11,14 @@ import numpy as np
 from tqdm import tqdm
 
 from dppfast import DPPSummarizer
-from dppfast.text.corpora import Corpus
 from dppfast.text.decoding import DECODERS, Selection
 from dppfast.text.evaluation import METRICS, bootstrap, rouge
+from dppfast.text.files.corpora import Corpus
 from dppfast.text.inputs import as_documents
 from dppfast.text.oracle import oracle_extract
 from dppfast.text.passage import Passage
 from dppfast.text.recipes import RECIPES, Analysis
-from dppfast.text.sentences import find_sentences
+from dppfast.text.splitting.sentences import find_sentences
 from dppfast.text.words import count_words
 
 

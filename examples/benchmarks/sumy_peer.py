@@ -9,7 +9,7 @@ from sumy.summarizers.lex_rank import LexRankSummarizer
 from sumy.summarizers.text_rank import TextRankSummarizer
 from sumy.utils import get_stop_words
 
-from dppfast.text.sentences import find_sentences
+from dppfast.text.splitting.sentences import find_sentences
 
 
 class Words:

@@ -5,7 +5,7 @@ from costs import microseconds, operations, plot, tabulate
 from experiment import new_figure, parse, print_table, random_orbitals, read_articles, save
 from sklearn.feature_extraction.text import TfidfVectorizer
 
-from dppfast.text.sentences import split_sentences
+from dppfast.text.splitting.sentences import split_sentences
 
 N_SENTENCES = 100
 

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dppfast.core import greedy, greedy_lazy
+from dppfast.core import greedy
+from dppfast.core.greedy import lazy as greedy_lazy
 
 
 def exact_greedy(features, size, quality, ridge, window):

@@ -4,7 +4,7 @@ import pytest
 from dppfast.text.features import default_features, paper_features
 from dppfast.text.lexicon import Lexicon, Terms, tally
 from dppfast.text.passage import Passage
-from dppfast.text.sentences import find_sentences
+from dppfast.text.splitting.sentences import find_sentences
 from tests.text.news import ARTICLE
 
 SENTENCES = [sentence.text for sentence in find_sentences(ARTICLE)]

@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 import numpy as np
 
 from dppfast.text.rendering import to_html, to_json, to_text
-from dppfast.text.sentences import find_sentences
+from dppfast.text.splitting.sentences import find_sentences
 from dppfast.text.summary import Summary
 
 HOSTILE = 'Say "<script>alert(1)</script>" & \x1b[2Jgo\x9b \u202eback\x07.'

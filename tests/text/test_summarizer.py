@@ -13,8 +13,8 @@ from sklearn.model_selection import GridSearchCV
 
 from dppfast import DPPSummarizer, LogLinearQuality, summarize
 from dppfast.text import training
-from dppfast.text.corpora import Corpus
 from dppfast.text.evaluation import lead
+from dppfast.text.files.corpora import Corpus
 from dppfast.text.oracle import rouge_1
 from tests.cluster import client  # noqa: F401
 from tests.text.news import ARTICLE, HashingEncoder, corpus, trained

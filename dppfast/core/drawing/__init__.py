@@ -1,0 +1,1 @@
+"""From a spectrum to subsets: eigenvector selection, then FFS or rejection."""

@@ -1,0 +1,111 @@
+"""From a table of selection chances to subsets: the choice of route, chunks and threads."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from dppfast.core.arrays import Floats
+from dppfast.core.batch import Batch
+from dppfast.core.drawing.blocked_ffs import blocked_ffs
+from dppfast.core.drawing.ffs import direct_ffs
+from dppfast.core.drawing.rejection import rejection
+from dppfast.core.drawing.selection import select
+from dppfast.core.drawing.stored_rejection import draw_stored
+from dppfast.core.spectra.stored import StoredVectors
+from dppfast.core.tiles import LazyTiles, Tiles
+
+METHODS = ("auto", "ffs", "rejection")
+
+# A chunk is short enough for Ctrl-C to be seen and threads to end together, yet hides its overhead.
+_CHUNK_NANOSECONDS = 1e7
+_MIN_THREADED_NANOSECONDS = 4e6
+# Above this size the tableau of the direct form outgrows the cache, and BLAS-3 wins.
+_LARGEST_DIRECT_SIZE = 288
+_BATCH_THAT_REPAYS_A_QR = 32
+
+
+# Both costs are fitted to the 'auto' section of the sampling benchmark.
+def _ffs_nanoseconds(n_items: int, size: float) -> float:
+    sweep = 0.009 if n_items * size < 2e5 else 0.02  # in the cache, or beyond it
+    return size * (60 + (sweep * n_items + 0.04 * size) * (size + 2))
+
+
+def _rejection_nanoseconds(size: float) -> float:
+    n_proposals = size * (math.log(max(size, 1)) + 0.6)
+    return 280 + n_proposals * (55 + 1.2 * size) + min(size / 1280, 0.5) * size**3
+
+
+def uses_rejection(method: str, n_items: int, size: float) -> bool:
+    """Whether a draw of this (mean) size goes by rejection. Nothing but the shape decides."""
+    if method != "auto":
+        return method == "rejection"
+    is_tall = n_items > 2048 and n_items > 32 * size
+    return is_tall and _rejection_nanoseconds(size) < _ffs_nanoseconds(n_items, size)
+
+
+def draw(
+    vectors: Tiles | LazyTiles | StoredVectors,
+    table: Floats,
+    wanted: int,
+    mean_size: float,
+    n_samples: int,
+    seed: int,
+    method: str,
+    n_jobs: int | None,
+) -> Batch:
+    """Select eigenvectors by `table` and `wanted`, as `select` takes them, then draw the items."""
+    if isinstance(vectors, StoredVectors):
+        return draw_stored(vectors, table, wanted, mean_size, n_samples, seed)
+    n_items = vectors.n_items
+    # Above half filling, the items left out are the smaller DPP, on the other eigenvectors.
+    holes = 2 * mean_size > n_items and (
+        vectors.rank == n_items or n_samples >= _BATCH_THAT_REPAYS_A_QR
+    )
+    if holes:
+        mean_size = max(n_items - mean_size, 0)
+        if vectors.rank < n_items:
+            table = np.pad(table, [(0, 0), (0, n_items - vectors.rank)])
+            vectors = vectors.whole().completed
+    by_rejection = uses_rejection(method, n_items, mean_size)
+
+    def draw_chunk(first: int, count: int) -> Batch:
+        columns, offsets = select(table, wanted, holes, seed, first, count)
+        items = columns
+        if len(columns):
+            tiles, columns = vectors.holding(columns)
+            if by_rejection:
+                items = rejection(tiles.data, tiles.cumulative, columns, offsets, seed, first)
+            else:
+                ffs = direct_ffs if mean_size <= _LARGEST_DIRECT_SIZE else blocked_ffs
+                items = ffs(tiles.data, columns, offsets, seed, first)
+        batch = Batch(items, offsets)
+        return batch.complement(n_items) if holes else batch
+
+    if n_samples <= 1:
+        return draw_chunk(0, n_samples)
+    each = (
+        _rejection_nanoseconds(mean_size) if by_rejection else _ffs_nanoseconds(n_items, mean_size)
+    )
+    return _in_chunks(draw_chunk, n_samples, each + 10 * (vectors.rank + 1), n_jobs)
+
+
+def _in_chunks(
+    draw_chunk: Callable[[int, int], Batch], n_samples: int, nanoseconds: float, n_jobs: int | None
+) -> Batch:
+    total = n_samples * nanoseconds
+    n_threads = 1
+    if total >= _MIN_THREADED_NANOSECONDS:
+        from joblib import effective_n_jobs  # slow to import, and small draws never need it
+
+        n_threads = effective_n_jobs(n_jobs) if n_jobs is not None else 1
+    n_chunks = min(n_samples, n_threads * math.ceil(total / n_threads / _CHUNK_NANOSECONDS))
+    edges = [n_samples * chunk // n_chunks for chunk in range(n_chunks + 1)]
+    chunks = (edges[:-1], np.diff(edges).tolist())
+    if n_threads == 1:
+        return Batch.join(list(map(draw_chunk, *chunks)))
+    from concurrent.futures import ThreadPoolExecutor
+
+    # joblib polls for results every 10 ms, which is longer than many batches take.
+    with ThreadPoolExecutor(n_threads) as pool:
+        return Batch.join(list(pool.map(draw_chunk, *chunks)))

@@ -1,0 +1,111 @@
+"""Rejection sampling from stored features, with the proposals of a whole batch read at once.
+
+Proposals from one eigenvector are independent of everything else, so all samples share one pool for
+each. A sample that finds a pool dry is replayed from its start, on the same random numbers, after a
+refill: giving it up would favour the subsets that need few proposals.
+"""
+
+import math
+
+import numpy as np
+
+from dppfast.core.arrays import Floats, Indices
+from dppfast.core.batch import Batch, is_among, largest_size, write_ascending
+from dppfast.core.drawing.rejection import accept, reset_basis
+from dppfast.core.drawing.selection import select
+from dppfast.core.jit import compiled
+from dppfast.core.rng import stream, uniform
+from dppfast.core.spectra.stored import StoredVectors
+from dppfast.core.tiles import aligned_scratch, padded
+
+_MAX_POOL_ENTRIES = 12_000_000
+
+
+def draw_stored(
+    vectors: StoredVectors, table: Floats, wanted: int, mean_size: float, n_samples: int, seed: int
+) -> Batch:
+    """As `draw`, in chunks whose proposals fit in memory."""
+    entries_each = (mean_size * _proposals_an_item(mean_size) + 1) * (vectors.rank + 4)
+    per_chunk = int(_MAX_POOL_ENTRIES / entries_each) + 1
+    rng, chunks = np.random.default_rng(seed), []
+    for first in range(0, max(n_samples, 1), per_chunk):
+        count = min(per_chunk, n_samples - first)
+        selected = Batch(*select(table, wanted, False, seed, first, count))
+        chunks.append(_place(vectors, selected, mean_size, rng, seed, first))
+    return Batch.join(chunks)
+
+
+def _proposals_an_item(size: float) -> float:
+    return math.log(max(size, 1)) + 1
+
+
+def _place(
+    vectors: StoredVectors,
+    selected: Batch,
+    mean_size: float,
+    rng: np.random.Generator,
+    seed: int,
+    first: int,
+) -> Batch:
+    items, n_done = np.empty_like(selected.items), 0
+    pool = np.empty((3, 0), np.int64)  # eigenvector, item and row number of each unused proposal
+    rows = np.empty((0, vectors.rank))
+    while len(pending := selected.items[selected.offsets[n_done] :]):
+        expected = np.bincount(pending, minlength=vectors.rank) * _proposals_an_item(mean_size)
+        counts = np.ceil(expected + 4 * np.sqrt(expected)).astype(np.int64)
+        columns, proposed, new_rows = vectors.propose(counts, rng)
+        # Shuffled, since the order on disk says something about each proposal.
+        fresh = np.stack([columns, proposed, len(rows) + np.arange(len(columns))])
+        pool = np.hstack([pool, rng.permutation(fresh, axis=1)])
+        pool = np.ascontiguousarray(pool[:, np.argsort(pool[0], kind="stable")])
+        rows = np.concatenate([rows, new_rows]) if len(rows) else new_rows
+        edges = np.searchsorted(pool[0], np.arange(vectors.rank + 1))
+        cursors = edges[:-1].copy()
+        n_done = _judge(*selected, n_done, pool, rows, cursors, edges[1:], seed, first, items)
+        pool = pool[:, np.arange(pool.shape[1]) >= cursors[pool[0]]]
+    return Batch(items, selected.offsets)
+
+
+@compiled
+def _judge(
+    columns: Indices,
+    offsets: Indices,
+    n_done: int,
+    pool: Indices,
+    rows: Floats,
+    cursors: Indices,
+    ends: Indices,
+    seed: int,
+    first: int,
+    items: Indices,
+) -> int:
+    """Finish samples until a pool runs dry. `cursors` move past the finished ones' proposals."""
+    largest, like = largest_size(offsets), np.zeros((1, 1, 1))
+    basis = aligned_scratch(largest * padded(largest), like)
+    row, outside = aligned_scratch(padded(largest), like), aligned_scratch(largest, like)
+    taken, used = np.empty(largest, np.int64), np.empty(largest, np.int64)
+    for sample in range(n_done, len(offsets) - 1):
+        state = stream(seed, 2 * (first + sample) + 1)
+        chosen = columns[offsets[sample] : offsets[sample + 1]]
+        size, n_taken = len(chosen), 0
+        reset_basis(basis, row, size)
+        used[:] = 0
+        while n_taken < size:
+            state, u = uniform(state)
+            proposer = int(u * size)
+            at = cursors[chosen[proposer]] + used[proposer]
+            if at == ends[chosen[proposer]]:
+                return sample
+            used[proposer] += 1
+            if is_among(pool[1, at], taken, n_taken):
+                continue
+            for j in range(size):
+                row[j] = rows[pool[2, at], chosen[j]]
+            state, u = uniform(state)
+            if accept(basis, row, size, size - n_taken, u, outside):
+                taken[n_taken] = pool[1, at]
+                n_taken += 1
+        for j in range(size):
+            cursors[chosen[j]] += used[j]
+        write_ascending(taken, size, items, offsets[sample])
+    return len(offsets) - 1

@@ -1,0 +1,260 @@
+"""Greedy picks from dense features, with lazy evaluation and no table of items by picks.
+
+A gain can only fall, so an item is brought up to date only when its last known gain could win
+(Hemmi et al. 2022). Its entry in column j of the Cholesky factor is the product of its features
+with one vector, `directions[j]`, so the factor need not be stored.
+
+What the picks leave of a row is found by shrinking it along each pick's `axes[j]` in turn. With no
+ridge this removes that component, as in Gram-Schmidt; with one, it is Potter's square-root update.
+Rows are scaled as they are read so that S + ridge I has a unit diagonal, and all sums are in
+double precision.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dppfast.core.arrays import Array, Floats, Indices, double_type
+from dppfast.core.jit import compiled, inlined
+from dppfast.core.matrix_checks import check_finite
+from dppfast.core.tiles import aligned_empty, squared
+
+# What is left of a row counts as zero unless it is this many times the noise.
+NOISE_MARGIN = 8.0
+# Subtraction has lost four digits when a residual falls this far, so it is then found afresh.
+_REFRESH_BELOW = 1e-4
+_ROUNDING = 1e-13
+# Multiplications between two chances for Python to notice Ctrl-C.
+_WORK_PER_CALL = 3 * 10**8
+
+# Columns of the table of items: the scale of the row; the ridge's share of the diagonal; the
+# features' share that is still unexplained; the level at which that is found afresh; and the
+# number of picks that it allows for.
+_SCALE, _RIDGE, _RESIDUAL, _LIMIT, _SEEN = range(5)
+# Columns of the table of picks: the share removed along the axis, and how much it magnifies noise.
+_SHRINK, _GROWTH = range(2)
+
+
+class LazyGreedy:
+    """The engine for S = features featuresᴴ, or for the cosines of the rows."""
+
+    def __init__(self, features: Array, ridge: float, cosine: bool, noise: float) -> None:
+        self._features, self._noise, self._has_ridge = features, noise, ridge > 0
+        self.inverse_norms, self.norms, self.lengths = _measure(features, math.sqrt(ridge), cosine)
+        self._root_ridge = math.sqrt(ridge)
+        if not self.lengths.max() < math.inf:
+            check_finite(features)
+            raise ValueError("The length of a row overflows. Divide the features by a constant.")
+
+    def round(self, weights: Floats, count: int) -> Indices:
+        """Up to `count` picks from a fresh start; fewer if the gain reaches zero."""
+        n_features = self._features.shape[1]
+        count = count if self._has_ridge else min(count, n_features)
+        items = _start(self.inverse_norms, self.norms, self.lengths, self._root_ridge)
+        bounds, picks, steps = weights.copy(), np.empty(count, np.int64), np.empty((count, 2))
+        vectors = aligned_empty((2, count + 3, n_features), double_type(self._features))
+        vectors[1] = 0
+        state = self._features, weights, items, bounds, vectors, steps, picks
+        n_picked, finished = 0, False
+        while not finished:
+            n_picked, finished = _advance(*state, n_picked, self._noise, _WORK_PER_CALL)
+        return picks[:n_picked]
+
+    def mark_copies(self, picks: Indices, copies: NDArray[np.bool]) -> None:
+        """Set the flag of every item that equals one of `picks`."""
+        scales = self.inverse_norms * self.norms
+        originals = np.ascontiguousarray(self._features[picks] * scales[picks, None])
+        tolerances = NOISE_MARGIN * self._noise * self.norms[picks]
+        stride = _WORK_PER_CALL // (len(picks) + 1) + 1
+        for start in range(0, len(copies), stride):
+            part = slice(start, start + stride)
+            _mark_equal(self._features[part], scales[part], originals, tolerances, copies[part])
+
+
+@compiled
+def _measure(features: Array, root_ridge: float, cosine: bool) -> tuple[Floats, Floats, Floats]:
+    """One over each row's norm, and the roots of the diagonals of S and of S + ridge I."""
+    n_items, n_features = features.shape
+    inverses, norms, lengths = np.empty(n_items), np.empty(n_items), np.empty(n_items)
+    for i in range(n_items):
+        total = 0.0
+        for f in range(n_features):
+            total += squared(features[i, f] * 1.0)
+        norm = math.sqrt(total)
+        if not 1e-140 < norm < 1e140:
+            norm = 0.0
+            for f in range(n_features):
+                norm = math.hypot(norm, abs(features[i, f] * 1.0))
+        inverses[i] = 1 / norm if norm > 1e-308 else 0.0
+        norms[i] = (1.0 if cosine else norm) if norm > 1e-308 else 0.0
+        lengths[i] = math.hypot(norms[i], root_ridge) if root_ridge else norms[i]
+        if not norm < math.inf:
+            lengths[i] = math.inf
+    return inverses, norms, lengths
+
+
+@compiled
+def _start(inverses: Floats, norms: Floats, lengths: Floats, root_ridge: float) -> Floats:
+    items = np.empty((len(norms), 5))
+    for i in range(len(norms)):
+        length = lengths[i] if lengths[i] > 0 else 1.0
+        share = norms[i] / length
+        items[i, _SCALE], items[i, _RIDGE] = inverses[i] * share, squared(root_ridge / length)
+        items[i, _RESIDUAL], items[i, _LIMIT] = share * share, _REFRESH_BELOW * share * share
+        items[i, _SEEN] = 0
+    return items
+
+
+@inlined
+def _explained(
+    features: Array, i: int, j: int, items: Floats, directions: Array, start: int, stop: int
+) -> tuple[float, float]:
+    """The sums of squares of two items' entries in some columns of the Cholesky factor.
+
+    Taking two items and four columns at once halves the reads, which are what takes the time.
+    Directions past `stop` are zero.
+    """
+    total_i, total_j, s, t = 0.0, 0.0, items[i, _SCALE], items[j, _SCALE]
+    for column in range(start, stop, 4):
+        a = b = c = d = e = f = g = h = directions.dtype.type(0)
+        for feature in range(features.shape[1]):
+            x, y = features[i, feature], features[j, feature]
+            u, v = directions[column, feature], directions[column + 1, feature]
+            w, z = directions[column + 2, feature], directions[column + 3, feature]
+            a, b, c, d = a + x * u, b + x * v, c + x * w, d + x * z
+            e, f, g, h = e + y * u, f + y * v, g + y * w, h + y * z
+        total_i += squared(a * s) + squared(b * s) + squared(c * s) + squared(d * s)
+        total_j += squared(e * t) + squared(f * t) + squared(g * t) + squared(h * t)
+    return total_i, total_j
+
+
+@compiled
+def _shrink(vector: Array, axes: Array, steps: Floats, order: range) -> float:
+    """Shrink `vector` along a range of axes, and return how much they magnify its noise."""
+    growth = 0.0
+    for j in order:
+        along = vector.dtype.type(0)
+        for f in range(len(vector)):
+            along += vector[f] * axes[j, f].conjugate()
+        growth += squared(along) * steps[j, _GROWTH]
+        along *= steps[j, _SHRINK]
+        for f in range(len(vector)):
+            vector[f] -= along * axes[j, f]
+    return growth
+
+
+@compiled
+def _recompute(
+    features: Array, i: int, items: Floats, axes: Array, steps: Floats, n_picked: int, noise: float
+) -> None:
+    """Put what the picks leave of row i in the next free axis, and take its residual from that."""
+    rest, before, after = axes[n_picked], 0.0, 0.0
+    for f in range(len(rest)):
+        rest[f] = features[i, f] * items[i, _SCALE]
+        before += squared(rest[f])
+    growth = _shrink(rest, axes, steps, range(n_picked))
+    for f in range(len(rest)):
+        after += squared(rest[f])
+    floor = squared(NOISE_MARGIN * noise) * (before + growth)
+    items[i, _RESIDUAL] = after if after > floor else 0.0
+    items[i, _LIMIT] = max(_REFRESH_BELOW * after, floor)
+
+
+@inlined
+def _append(vectors: Array, steps: Floats, j: int, residual: float, ridge: float) -> None:
+    """Turn the remainder that `_recompute` left in axis j into that pick's axis and direction."""
+    axis, direction = vectors[0, j], vectors[1, j]
+    pivot = residual + ridge
+    # A pick that only the ridge keeps alive explains nothing of the others.
+    unit, entry = (1 / math.sqrt(residual), 1 / math.sqrt(pivot)) if residual > 0 else (0.0, 0.0)
+    for f in range(len(axis)):
+        direction[f] = axis[f] * entry
+        axis[f] *= unit
+    steps[j, _SHRINK] = 1 - math.sqrt(ridge) * entry
+    steps[j, _GROWTH] = residual * squared(entry * entry) * max(1 - ridge, residual)
+    _shrink(direction, vectors[0], steps, range(j - 1, -1, -1))
+    for f in range(len(axis)):
+        direction[f] = direction[f].conjugate()
+
+
+@compiled
+def _advance(
+    features: Array,
+    weights: Floats,
+    items: Floats,
+    bounds: Floats,
+    vectors: Array,
+    steps: Floats,
+    picks: Indices,
+    n_picked: int,
+    noise: float,
+    budget: int,
+) -> tuple[int, bool]:
+    """Go on picking for a while; return the number of picks, and whether the round is over.
+
+    `bounds[i]` is the root of item i's gain when it was last seen, and zero once it is picked.
+    """
+    n_items, n_features = features.shape
+    axes, directions = vectors[0], vectors[1]
+    work, runner_up = 0, 0
+    while n_picked < len(picks):
+        best, bar = -1, 0.0
+        # The first sweep finds the largest gain, starting from the last sweep's runner-up so that
+        # the bar is high at once. The second finds the first item that is within rounding of it.
+        for sweep in range(2):
+            first = runner_up
+            for position in range(sweep - 1, best if sweep else n_items):
+                i = first if position < 0 else position
+                if bounds[i] <= bar:
+                    continue
+                seen = int(items[i, _SEEN])
+                if seen < n_picked and items[i, _RESIDUAL] > 0:
+                    if work > budget:
+                        return n_picked, False
+                    work += 2 * (n_picked - seen + 4) * (n_features + 16)
+                    pair = i, min(i ^ 1, n_items - 1)
+                    lost = _explained(features, i, pair[1], items, directions, seen, n_picked)
+                    for side in range(2):
+                        j = pair[side]
+                        if bounds[j] > 0 and items[j, _RESIDUAL] > 0 and items[j, _SEEN] == seen:
+                            items[j, _SEEN] = n_picked
+                            items[j, _RESIDUAL] -= lost[side]
+                            if items[j, _RESIDUAL] <= items[j, _LIMIT]:
+                                work += 4 * n_picked * (n_features + 16)
+                                _recompute(features, j, items, axes, steps, n_picked, noise)
+                            share = items[j, _RESIDUAL] + items[j, _RIDGE]
+                            bounds[j] = weights[j] * math.sqrt(share)
+                if bounds[i] > bar:
+                    runner_up, best, bar = max(best, 0), i, bounds[i]
+                    if sweep:
+                        break
+            if best < 0:
+                return n_picked, True
+            residual, ridge = items[best, _RESIDUAL], items[best, _RIDGE]
+            bar *= 1 - noise - min(_ROUNDING * math.sqrt(residual) / (residual + ridge), 0.1)
+
+        bounds[best] = 0.0
+        _recompute(features, best, items, axes, steps, n_picked, noise)
+        residual, ridge = items[best, _RESIDUAL], items[best, _RIDGE]
+        if residual + ridge > 0:
+            _append(vectors, steps, n_picked, residual, ridge)
+            picks[n_picked] = best
+            n_picked += 1
+        work += 2 * n_items + 4 * n_picked * n_features
+        if work > budget:
+            return n_picked, False
+    return n_picked, True
+
+
+@compiled
+def _mark_equal(
+    features: Array, scales: Floats, originals: Array, tolerances: Floats, flags: NDArray[np.bool]
+) -> None:
+    for i in range(len(features)):
+        for j in range(len(originals)):
+            for f in range(features.shape[1]):
+                if abs(features[i, f] * scales[i] - originals[j, f]) > tolerances[j]:
+                    break
+            else:
+                flags[i] = True

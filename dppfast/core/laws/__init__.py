@@ -1,0 +1,1 @@
+"""A decomposed DPP: its draws, its probabilities and its conditionals."""

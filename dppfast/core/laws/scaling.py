@@ -1,0 +1,27 @@
+"""The scale of L that gives a DPP a chosen mean size."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dppfast.core.arrays import Floats
+from dppfast.core.drawing.selection import coin_probabilities
+
+
+def solve_increasing(excess: Callable[[float], float], low: float, high: float) -> float:
+    """A zero of `excess` between `low` and `high`, either of which may be one up to rounding."""
+    from scipy.optimize import brentq  # slow to import, and most draws never need it
+
+    if excess(low) >= 0:
+        return low
+    return high if excess(high) <= 0 else float(brentq(excess, low, high, xtol=1e-12))
+
+
+def log_scale_for_mean(log_values: Floats, mean_size: float) -> float:
+    """The log of the α with Σ αλ / (1 + αλ) = `mean_size`, which is below the number of values."""
+    log_odds = np.log(mean_size / (len(log_values) - mean_size))
+    return solve_increasing(
+        lambda log_scale: coin_probabilities(log_values + log_scale).sum() - mean_size,
+        log_odds - log_values.max(),
+        log_odds - log_values.min(),
+    )

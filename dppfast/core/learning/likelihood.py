@@ -1,0 +1,172 @@
+"""The normaliser of a DPP and its gradient, as functions of the log-qualities.
+
+Here L = diag(q) S diag(q). The derivative of the log-normaliser in log q[i] is twice the
+probability that item i is drawn, so each function returns the two together. Training calls this
+for thousands of small kernels at every step: a cheap route is tried first, measures its own
+rounding error, and hands over to a dearer one where that error is too large.
+"""
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs, svd
+
+from dppfast.core.arrays import EPS, Array, Floats, Indices, double_type, precision
+from dppfast.core.drawing.selection import (
+    coin_probabilities,
+    log_elementary,
+    selection_probabilities,
+    take_table,
+)
+
+# Newton's identities need about size / 2 matrix products, and cancel more as the size grows.
+_MAX_NEWTON_SIZE = 10
+# A direction this much heavier than the deciding one is as good as certain to be drawn.
+_LOG_CERTAIN = np.log(1e14)
+
+
+def normalise_diagonal(log_values: Floats, size: int | None) -> tuple[float, Floats]:
+    """`Similarity.normalise` for a diagonal L: independent items, or eigenvectors."""
+    if size is None:
+        return np.logaddexp(0.0, log_values).sum(), coin_probabilities(log_values)
+    log_total = log_elementary(log_values, size)[size, 0]
+    return log_total, selection_probabilities(take_table(log_values, size))
+
+
+def _mixture(log_values: Floats, vectors: Array, size: int | None) -> tuple[float, Floats]:
+    log_total, drawn = normalise_diagonal(log_values, size)
+    return log_total, np.abs(vectors) ** 2 @ drawn
+
+
+class Similarity:
+    """A semidefinite matrix with its diagonal split off. It keeps the matrix without a copy."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = matrix
+        diagonal = np.maximum(matrix.diagonal().real, 0.0, dtype=np.float64)
+        self.log_diagonal = np.log(diagonal, out=np.full(len(matrix), -np.inf), where=diagonal > 0)
+        self._scale = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
+        self._noise = 2 * np.sqrt(len(matrix)) * precision(matrix) + 16 * EPS
+        self._max_growth = min(1e6, 1e-3 / precision(matrix))
+
+    def log_minor(self, subset: Indices) -> float:
+        """The log-determinant on a subset; minus infinity where it is zero up to rounding."""
+        if len(subset) == 0:
+            return 0.0
+        scale = self._scale[subset]
+        block = self.matrix[subset[:, None], subset] * scale * scale[:, None]
+        values = np.linalg.eigvalsh(block)
+        if values[0] <= self._noise:
+            return -np.inf
+        return float(np.log(values).sum() + self.log_diagonal[subset].sum())
+
+    def normalise(self, log_quality: Floats, size: int | None) -> tuple[float, Floats]:
+        """The log of the sum of L's minors, of one size or all, and the inclusion probabilities."""
+        if size == 0:
+            return 0.0, np.zeros(len(log_quality))
+        log_weights = 2 * log_quality + self.log_diagonal
+        if size is None:
+            cheap = self._by_cholesky(log_weights)
+        else:
+            cheap = self._by_powers(log_weights, size) or self._by_eigh(log_weights, size)
+        return cheap or self._by_graded_factor(log_weights, size)
+
+    def _scaled(self, weights: Floats) -> Array:
+        """The matrix rescaled to have `weights` on its diagonal."""
+        scale = np.sqrt(weights) * self._scale
+        scaled: Array = np.multiply(self.matrix, scale, order="C", dtype=double_type(self.matrix))
+        scaled *= scale[:, None]
+        return scaled
+
+    def _by_cholesky(self, log_weights: Floats) -> tuple[float, Floats] | None:
+        """Factor I + L, rescaled to a unit diagonal so that no quality can overflow."""
+        log_totals = np.logaddexp(0.0, log_weights)
+        shares = np.exp(log_weights - log_totals)
+        scaled = self._scaled(shares)
+        scaled.ravel()[:: len(scaled) + 1] = 1.0
+        potrf, trtri = get_lapack_funcs(("potrf", "trtri"), (scaled,))
+        factor, failed = potrf(scaled.T, lower=True, overwrite_a=True)
+        if failed:
+            return None
+        log_determinant = log_totals.sum() + 2 * np.log(factor.diagonal().real).sum()
+        inverse = trtri(factor, lower=True, overwrite_c=True)[0].T
+        growth = np.vecdot(inverse, inverse).real
+        if not growth.max() < self._max_growth:
+            return None
+        return log_determinant, 1.0 - np.exp(-log_totals) * growth
+
+    def _by_powers(self, log_weights: Floats, size: int) -> tuple[float, Floats] | None:
+        """Apply Newton's identities to the diagonals of L, L², ..., with no decomposition."""
+        if size > _MAX_NEWTON_SIZE:
+            return None
+        shift = log_weights.max()
+        weights = np.exp(log_weights - shift)
+        diagonals = np.empty((size, len(weights)))
+        diagonals[0] = weights
+        if size > 1:
+            kernel = lower = upper = self._scaled(weights)
+            for power in range(2, size + 1):
+                if power % 2:
+                    upper = lower @ kernel
+                diagonals[power - 1] = np.vecdot(lower, upper).real
+                lower = upper
+        traces = diagonals.sum(axis=1).tolist()
+        # terms[j] multiplies the power j + 1 in the identity for the latest polynomial.
+        terms: list[float] = []
+        polynomial = 1.0
+        for order in range(1, size + 1):
+            terms = [polynomial, *(-term for term in terms)]
+            polynomial = sum(t * trace for t, trace in zip(terms, traces, strict=False)) / order
+        magnitude = sum(abs(term) * trace for term, trace in zip(terms, traces, strict=True))
+        if not magnitude < self._max_growth * polynomial:
+            return None
+        return np.log(polynomial) + size * shift, np.dot(terms, diagonals) / polynomial
+
+    def _by_eigh(self, log_weights: Floats, size: int) -> tuple[float, Floats] | None:
+        """Decompose L, which will do if the last eigenvalue needed stands well above the noise."""
+        shift = log_weights.max()
+        values, vectors = np.linalg.eigh(self._scaled(np.exp(log_weights - shift)))
+        if not values[-1] < self._max_growth * values[-size]:
+            return None
+        return _mixture(np.log(values[values > 0]) + shift, vectors[:, values > 0], size)
+
+    def _by_graded_factor(self, log_weights: Floats, size: int | None) -> tuple[float, Floats]:
+        """Decompose a factor of L whose columns have been brought within the range of a float.
+
+        The normaliser is linear in each pivot, so one that is certain to be drawn can be capped,
+        and what was cut off multiplied back in.
+        """
+        columns, log_pivots = self._graded_factor(log_weights)
+        if len(log_pivots) < (size or 1):
+            return -np.inf if size else 0.0, np.zeros(len(log_weights))
+        shift = log_pivots[size - 1] if size else 0.0
+        capped = np.minimum(log_pivots - shift, _LOG_CERTAIN)
+        cut_off = (log_pivots - shift - capped).sum()
+        factor = columns * np.exp(capped / 2)
+        vectors, singular, _ = svd(factor, full_matrices=False, lapack_driver="gesvd")
+        log_values = 2 * np.log(np.maximum(singular, np.finfo(np.float64).tiny)) + shift
+        log_total, probabilities = _mixture(log_values, vectors, size)
+        return log_total + cut_off, probabilities
+
+    def _graded_factor(self, log_weights: Floats) -> tuple[Array, Floats]:
+        """W and log d, with L = W diag(d) Wᴴ, d falling, and no entry of W above one.
+
+        The rank is decided on the similarity alone, so that a large quality cannot turn rounding
+        noise into a direction.
+        """
+        n_items = len(log_weights)
+        rest = self._scaled(np.ones(n_items))
+        alive = np.isfinite(log_weights)
+        growth = np.ones(n_items)
+        columns, log_pivots = [], []
+        while (items := np.flatnonzero(alive)).size:
+            gains = log_weights[items] + np.log(rest.diagonal()[items].real)
+            pivot = items[gains.argmax()]
+            ratios = rest[:, pivot] / rest[pivot, pivot].real
+            column = np.zeros_like(ratios)
+            column[items] = ratios[items] * np.exp((log_weights[items] - log_weights[pivot]) / 2)
+            columns.append(column)
+            log_pivots.append(gains.max())
+            rest -= np.outer(ratios, rest[pivot])
+            growth += np.abs(ratios) ** 2
+            alive &= rest.diagonal().real > self._noise * growth
+            alive[pivot] = False
+        return np.array(columns).T, np.array(log_pivots)

@@ -1,0 +1,1 @@
+"""From a kernel or its features to eigenvalues and eigenvectors, once."""

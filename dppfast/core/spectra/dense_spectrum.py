@@ -1,0 +1,214 @@
+"""The spectrum of L = diag(quality) S diag(quality) from a dense similarity S.
+
+The rank is a property of S scaled to a unit diagonal. Where L's diagonal is even, L is decomposed
+as it is. Where it is graded, that would drown the light items, so the scaled S is factored.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from dppfast.core.arrays import EPS, EPS_SINGLE, Array, Floats, precision, resolution_of
+from dppfast.core.limits import require_dense_kernel
+from dppfast.core.matrix_checks import NotSemidefiniteError, absolute_noise, check_hermitian
+from dppfast.core.spectra.factor import Factor
+from dppfast.core.spectra.factor_spectrum import factor_spectrum
+from dppfast.core.spectra.low_rank import rescaled, thin_factor
+from dppfast.core.spectra.spectrum import Spectrum
+from dppfast.core.spectra.tridiagonal import Tridiagonal
+from dppfast.core.tiles import LazyTiles, Tiles
+
+# From this many items on, a shortcut saves more than it costs.
+LARGE = 256
+_MAX_CONDITION = 1e9
+
+
+class _Indefinite(Exception):
+    """Raised on a scaled matrix, whose eigenvalues would mean nothing to the user."""
+
+
+class RoughSpectrum(NamedTuple):
+    """A graded L decomposed as it is, for draws in which its light directions have no say.
+
+    What it leaves out or may have wrong sums to exp(`log_doubt`) times the rounding that a draw can
+    bear. `refine` gives the whole spectrum, at several times the cost.
+    """
+
+    spectrum: Spectrum
+    log_doubt: float
+    refine: Callable[[], Spectrum]
+
+
+def dense_spectrum(
+    similarity: Array, log_quality: Floats | None = None, eps: float | None = None
+) -> Spectrum:
+    """Check and decompose. `eps` is the entries' precision, if it is not that of their type."""
+    found = quick_spectrum(similarity, log_quality, eps)
+    return found.refine() if isinstance(found, RoughSpectrum) else found
+
+
+def quick_spectrum(
+    similarity: Array, log_quality: Floats | None, eps: float | None = None
+) -> Spectrum | RoughSpectrum:
+    """As `dense_spectrum`, but stop at a rough one where the rest would be slow."""
+    require_dense_kernel(len(similarity), max(similarity.itemsize, 8))
+    check_hermitian(similarity)
+    eps = eps or precision(similarity)
+    try:
+        return _decompose(similarity, log_quality, eps)
+    except _Indefinite:
+        if eps < EPS_SINGLE and was_single(similarity):
+            return quick_spectrum(similarity, log_quality, EPS_SINGLE)
+    values = np.linalg.eigvalsh(similarity)
+    raise NotSemidefiniteError(min(values[0], similarity.diagonal().real.min()), values[-1])
+
+
+@np.errstate(over="ignore")
+def was_single(matrix: Array) -> bool:
+    """Whether the entries look computed in single precision, and widened afterwards."""
+    narrow = matrix.astype(np.complex64 if np.iscomplexobj(matrix) else np.float32)
+    return np.array_equal(narrow, matrix) and not np.array_equal(matrix.round(), matrix)
+
+
+def well_conditioned_spectrum(similarity: Array, log_quality: Floats | None) -> Spectrum | None:
+    """The spectrum, if L is so far from singular that rounding in S cannot have mattered."""
+    roots, log_weights = _split_diagonal(similarity, log_quality, EPS)
+    if log_weights.max() == -np.inf:
+        return None
+    return _Plain(similarity, roots, log_weights).if_well_conditioned(EPS)
+
+
+def _split_diagonal(
+    similarity: Array, log_quality: Floats | None, eps: float
+) -> tuple[Floats, Floats]:
+    """The roots that scale S's diagonal to 1, and the logs of the roots of L's diagonal."""
+    diagonal = similarity.diagonal().real.astype(np.float64)
+    if diagonal.min() > 0:
+        roots = np.sqrt(diagonal)
+        log_weights = np.log(roots)
+    else:
+        # A row with nothing on its diagonal must be empty, and is judged beside the largest.
+        is_empty, largest = diagonal <= 0, max(diagonal.max(), 0.0)
+        if np.abs(similarity[is_empty]).max() > absolute_noise(largest, eps):
+            raise _Indefinite
+        roots = np.sqrt(np.where(is_empty, largest or 1.0, diagonal))
+        log_weights = np.where(is_empty, -np.inf, np.log(roots))
+    return roots, log_weights if log_quality is None else log_weights + log_quality
+
+
+def _decompose(
+    similarity: Array, log_quality: Floats | None, eps: float
+) -> Spectrum | RoughSpectrum:
+    roots, log_weights = _split_diagonal(similarity, log_quality, eps)
+    n_items, live = len(roots), log_weights[log_weights > -np.inf]
+    if not len(live):
+        return Spectrum.empty(n_items)
+    if n_items >= LARGE and (thin := thin_factor(similarity, 1 / roots, eps)) is not None:
+        values, vectors = np.linalg.eigh(thin.conj().T @ thin)
+        is_real = values > _noise(values[-1], n_items, eps)
+        thin = thin if is_real.all() else thin @ vectors[:, is_real]
+        return factor_spectrum(Factor(thin, log_weights))
+
+    plain = _Plain(similarity, roots, log_weights)
+    if 2 * (live.max() - live.min()) <= math.log(1e4 if eps < EPS_SINGLE else 16):
+        return plain.spectrum(_rank(plain.values, eps))
+    if found := plain.if_well_conditioned(eps):
+        return found
+    if n_items >= LARGE and _is_surely_semidefinite(rescaled(similarity, 1 / roots), eps):
+        return plain.rough(eps, partial(_graded, similarity.copy(), roots, log_weights, eps))
+    return _graded(similarity, roots, log_weights, eps)
+
+
+class _Plain:
+    """L decomposed as it is, after scaling to a largest entry of 1. `values` are descending."""
+
+    def __init__(self, similarity: Array, roots: Floats, log_weights: Floats) -> None:
+        self._live, self._log_unit = log_weights > -np.inf, 2 * log_weights.max()
+        matrix = rescaled(similarity, np.exp(log_weights - self._log_unit / 2) / roots)
+        self._vectors: Tridiagonal | Array
+        if len(matrix) >= LARGE:
+            self._vectors = Tridiagonal(matrix)
+            self.values = self._vectors.values
+        else:
+            values, vectors = np.linalg.eigh(matrix)
+            self.values, self._vectors = values[::-1], vectors[:, ::-1]
+
+    def spectrum(self, rank: int) -> Spectrum:
+        values, vectors = self.values[:rank], self._vectors
+        tiles = (
+            LazyTiles(len(self.values), rank, partial(vectors.vectors, rank, self._live))
+            if isinstance(vectors, Tridiagonal)
+            else Tiles.from_columns(vectors[:, :rank] * self._live[:, None])
+        )
+        return Spectrum(np.log(values) + self._log_unit, tiles, _row_resolution(values))
+
+    def if_well_conditioned(self, eps: float) -> Spectrum | None:
+        top, rank = self.values[0], int(self._live.sum())
+        floor = max(_noise(top, len(self.values), eps), top / _MAX_CONDITION)
+        return self.spectrum(rank) if self.values[rank - 1] >= floor else None
+
+    def rough(self, eps: float, refine: Callable[[], Spectrum]) -> RoughSpectrum:
+        values = self.values
+        error = 8 * EPS * values[0]
+        floor = max(error + eps * 4 * math.sqrt(len(values)), -2 * values[-1])
+        rank = int(np.count_nonzero(values > floor))
+        doubt = np.abs(values[rank:]).sum() + math.sqrt(len(values)) * error
+        log_doubt = math.log(doubt / max(1 / _MAX_CONDITION, 100 * eps)) + self._log_unit
+        return RoughSpectrum(self.spectrum(rank), log_doubt, refine)
+
+
+def _is_surely_semidefinite(matrix: Array, eps: float) -> bool:
+    """Whether `_rank` would accept this matrix with a unit diagonal, which is overwritten."""
+    matrix.flat[:: len(matrix) + 1] += _tolerated_negative(1.0, len(matrix), eps) / 2
+    (cholesky,) = get_lapack_funcs(["potrf"], [matrix])
+    return bool(cholesky(matrix.T, lower=1, clean=0, overwrite_a=1)[1] == 0)
+
+
+def _graded(similarity: Array, roots: Floats, log_weights: Floats, eps: float) -> Spectrum:
+    try:
+        factor, resolution = _square_root(rescaled(similarity, 1 / roots), eps)
+    except _Indefinite:
+        # Perhaps the light rows are no more than noise, as in a Schur complement.
+        unit = roots.max()
+        evened = rescaled(similarity, np.full(len(roots), 1 / unit))
+        factor, resolution = _square_root(evened, eps, absolute_noise(unit**2, eps) / unit**2)
+        log_weights = log_weights + np.log(unit / roots)
+    return factor_spectrum(Factor(factor, log_weights, resolution=resolution))
+
+
+def _square_root(matrix: Array, eps: float, max_negative: float = np.inf) -> tuple[Array, float]:
+    """B with B Bᴴ = `matrix` less its noise, and the resolution of B's rows."""
+    if not np.isfinite(matrix).all():
+        raise _Indefinite
+    values, vectors = (part[..., ::-1] for part in np.linalg.eigh(matrix))
+    if values[-1] < -max_negative:
+        raise _Indefinite
+    values = values[: _rank(values, eps)]
+    return vectors[:, : len(values)] * np.sqrt(values), _row_resolution(values)
+
+
+def _noise(top: float, n_items: int, eps: float) -> float:
+    """The size of eigenvalue that rounding can make, given the top one and entries up to 1."""
+    from_entries = eps * (4 * math.sqrt(n_items) + top / 4)
+    return float(from_entries + max(n_items, 16) * EPS * top)
+
+
+def _tolerated_negative(top: float, n_items: int, eps: float) -> float:
+    return max(25 * _noise(top, n_items, eps), math.sqrt(EPS) * top)
+
+
+def _rank(values: Floats, eps: float) -> int:
+    if values[-1] < -_tolerated_negative(values[0], len(values), eps):
+        raise _Indefinite
+    noise = _noise(values[0], len(values), eps)
+    # A negative eigenvalue measures the noise, which has made positive ones of its size too.
+    return int(np.count_nonzero(values > max(noise, -2 * values[-1])))
+
+
+def _row_resolution(values: Floats) -> float:
+    """Taking the root of a small eigenvalue magnifies the rounding in its eigenvector."""
+    return resolution_of(EPS) * math.sqrt(values[0] / values[-1])

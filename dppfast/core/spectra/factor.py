@@ -1,0 +1,121 @@
+"""A tall factor F of L = F Fᴴ, read a block of rows at a time and never copied whole."""
+
+from collections.abc import Callable, Iterator
+from functools import reduce
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from dppfast.core.arrays import Array, Floats, precision, resolution_of, widened
+from dppfast.core.lanes import WIDTH
+from dppfast.core.matrix_checks import check_finite
+from dppfast.core.tiles import block_length
+
+Result = TypeVar("Result")
+
+# Stored features keep a weight for each eigenvector and group of rows. Groups grow with the input,
+# which holds that table to 64 MB.
+_MIN_GROUP_LENGTH = WIDTH
+_ENTRIES_PER_GROWTH = 2**23 * WIDTH
+
+
+def split_rows(rows: Array) -> tuple[Array, Floats]:
+    """Rows of length 1 (or 0) along the last axis, and their log lengths, at any scale."""
+    rows = widened(rows)
+    peaks = np.abs(rows).max(axis=-1, keepdims=True, initial=0.0)
+    directions = rows / np.where(peaks > 0, peaks, 1.0)
+    lengths = np.maximum(np.linalg.norm(directions, axis=-1, keepdims=True), 1.0)
+    directions /= lengths
+    with np.errstate(divide="ignore"):
+        return directions, (np.log(peaks) + np.log(lengths))[..., 0]
+
+
+class Block(NamedTuple):
+    """Rows of features from item `start` on. F's row i is `rows[i] * exp(log_scale[i])`."""
+
+    start: int
+    rows: Array
+    log_scale: Floats | None
+    unit_rows: bool
+
+    def weighted(self) -> Array:
+        """F's rows, which may overflow or underflow."""
+        rows = widened(self.rows)
+        if self.unit_rows:
+            lengths = np.sqrt(np.einsum("ij,ij->i", rows.conj(), rows).real)
+            is_safe = lengths.min() > 1e-140 and lengths.max() < 1e140
+            rows = rows / lengths[:, None] if is_safe else split_rows(rows)[0]
+        return rows if self.log_scale is None else rows * np.exp(self.log_scale)[:, None]
+
+    def split(self) -> tuple[Array, Floats]:
+        """The directions of F's rows and their log lengths, which cannot."""
+        check_finite(self.rows, self.start)
+        directions, log_lengths = split_rows(self.rows)
+        if self.unit_rows:
+            log_lengths[log_lengths > -np.inf] = 0.0
+        if self.log_scale is not None:
+            log_lengths += self.log_scale
+            directions[log_lengths == -np.inf] = 0.0
+        return directions, log_lengths
+
+
+class Factor:
+    """F = diag(exp(`log_scale`)) `features`, for dense, sparse or memory-mapped features.
+
+    With `unit_rows`, the features' rows are first brought to length 1. Blocks leave out the common
+    factor exp(`log_unit`), so that no scale overflows.
+    """
+
+    is_stored = False
+    """Whether the features stay where they are, so that nothing of their size may be made."""
+
+    def __init__(
+        self,
+        features: Any,
+        log_scale: Floats | None = None,
+        unit_rows: bool = False,
+        resolution: float | None = None,
+    ) -> None:
+        self.features, self.unit_rows, self.first_item = features, unit_rows, 0
+        self.resolution = resolution or resolution_of(precision(features))
+        self.log_scale, self.log_unit, self.log_spread = log_scale, 0.0, 0.0
+        if log_scale is not None and (is_live := log_scale > -np.inf).any():
+            self.log_unit = float(log_scale.max())
+            self.log_spread = self.log_unit - float(log_scale.min(where=is_live, initial=np.inf))
+        n_items, n_features = features.shape
+        self.group_length = _MIN_GROUP_LENGTH * (n_items * n_features // _ENTRIES_PER_GROWTH + 1)
+        # Wide rows need blocks several times as long as they are wide, for the sake of BLAS.
+        length = max(block_length(n_features), 8 * n_features)
+        self.block_length = max(length // self.group_length, 1) * self.group_length
+
+    def rescaled(self, log_scale: Floats) -> Self:
+        """The same features, with each row scaled once more."""
+        total = log_scale if self.log_scale is None else self.log_scale + log_scale
+        return type(self)(self.features, total, self.unit_rows, self.resolution)
+
+    def block(self, start: int, length: int) -> Block:
+        """The rows from item `start` on."""
+        part = slice(start - self.first_item, start - self.first_item + length)
+        rows = self.features[part]
+        dense = rows.toarray() if hasattr(rows, "toarray") else np.ascontiguousarray(rows)
+        log_scale = None if self.log_scale is None else self.log_scale[part] - self.log_unit
+        return Block(start, dense, log_scale, self.unit_rows)
+
+    def blocks(self) -> Iterator[Block]:
+        """The blocks in order. Each is a whole number of groups, and so of tiles, but the last."""
+        for offset in range(0, self.features.shape[0], self.block_length):
+            yield self.block(self.first_item + offset, self.block_length)
+
+    def reduce(
+        self, function: Callable[[Block], Result], combine: Callable[[Result, Result], Result]
+    ) -> Result:
+        """One pass: `function` of each block, folded by `combine`."""
+        return reduce(combine, map(function, self.blocks()))
+
+    def map_parts(self, function: Callable[..., Result], *requests: Array) -> list[Result]:
+        """`function(part, *its requests)` for each part that lives in one place, in order.
+
+        The first of the `requests` is ascending item numbers, by which all are shared out. A part
+        that they do not name is not read.
+        """
+        return [function(self, *requests)]

@@ -1,0 +1,53 @@
+"""The spectrum of a linear or cosine kernel, by the route that suits the features' shape."""
+
+from typing import Any
+
+import numpy as np
+
+from dppfast.core.arrays import EPS, Floats, double_type, is_dask_array, precision, resolution_of
+from dppfast.core.limits import require_dense_kernel
+from dppfast.core.matrix_checks import check_finite
+from dppfast.core.spectra.dense_spectrum import dense_spectrum, well_conditioned_spectrum
+from dppfast.core.spectra.factor import Block, Factor
+from dppfast.core.spectra.factor_spectrum import factor_spectrum
+from dppfast.core.spectra.spectrum import Spectrum
+from dppfast.core.spectra.stored_factors import DaskFactor, MappedFactor
+
+
+def features_spectrum(features: Any, log_quality: Floats | None, cosine: bool = False) -> Spectrum:
+    """Decompose dense, CSR, memory-mapped or Dask features, a row an item."""
+    n_items, n_features = features.shape
+    if is_dask_array(features):
+        return factor_spectrum(DaskFactor(features, log_quality, cosine))
+    if n_features < n_items and isinstance(features, np.memmap):
+        return factor_spectrum(MappedFactor(features, log_quality, cosine))
+    if n_features < n_items:
+        return factor_spectrum(Factor(features, log_quality, cosine))
+    require_dense_kernel(n_items)
+    resolution = resolution_of(precision(features))
+    if hasattr(features, "toarray"):
+        directions, log_lengths = _split_sparse(features, log_quality, cosine)
+        gram = (directions @ directions.conj().T).toarray()
+        return dense_spectrum(gram, log_lengths, max(EPS, resolution**2))
+    directions, log_lengths = Block(0, features, log_quality, cosine).split()
+    found = well_conditioned_spectrum(directions @ directions.conj().T, log_lengths)
+    if found is not None:
+        return found
+    # The Gram matrix has squared the condition number, so go back to a square factor.
+    square = np.asarray(np.linalg.qr(directions.conj().T, mode="r")).conj().T
+    return factor_spectrum(Factor(square, log_lengths, resolution=resolution))
+
+
+def _split_sparse(features: Any, log_quality: Floats | None, cosine: bool) -> tuple[Any, Floats]:
+    """As `Block.split`, but the rows stay sparse."""
+    check_finite(features)
+    rows = features.astype(double_type(features))
+    rows.sum_duplicates()
+    owners = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+    peaks = np.full(rows.shape[0], np.finfo(float).tiny)
+    np.maximum.at(peaks, owners, np.abs(rows.data))
+    rows.data /= peaks[owners]
+    lengths = np.sqrt(np.bincount(owners, np.abs(rows.data) ** 2, len(peaks))).clip(1.0)
+    rows.data /= lengths[owners]
+    log_lengths = np.zeros(len(peaks)) if cosine else np.log(peaks) + np.log(lengths)
+    return rows, log_lengths if log_quality is None else log_lengths + log_quality

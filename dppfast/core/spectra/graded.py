@@ -1,0 +1,120 @@
+"""Small eigenvalues to full relative accuracy, however ill-conditioned or graded the factor.
+
+Pivoting on rows writes F = X D Qᴴ, with Q orthonormal, D diagonal and X well conditioned: a
+rank-revealing decomposition. All the range is then in D, so X's Gram matrix is safe to form. Blocks
+find their pivots alone, and the winners play each other.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular, svd
+
+from dppfast.core.arrays import EPS, Array, Floats, Indices, resolution_of
+from dppfast.core.jit import compiled
+from dppfast.core.spectra.factor import Block
+from dppfast.core.tiles import squared
+
+_MAX_DECADES = 280
+_TOLERATED_ERROR = 1e-8
+
+
+class Pivots(NamedTuple):
+    """Rows, as directions and log lengths, each the furthest from the span of those before."""
+
+    directions: Array
+    log_lengths: Floats
+
+
+def block_pivots(row_space: Array, resolution: float, block: Block) -> Pivots:
+    """The pivots of one block, in the coordinates of `row_space`."""
+    directions, log_lengths = block.split()
+    return _pivots(directions @ row_space, log_lengths, resolution)
+
+
+def merge_pivots(resolution: float, first: Pivots, second: Pivots) -> Pivots:
+    """The pivots of two sets of pivots."""
+    directions, log_lengths = (np.concatenate(pair) for pair in zip(first, second, strict=True))
+    return _pivots(directions, log_lengths, resolution)
+
+
+def _pivots(directions: Array, log_lengths: Floats, resolution: float) -> Pivots:
+    order = _pivot_order(directions.copy(), log_lengths, resolution)
+    return Pivots(directions[order], log_lengths[order])
+
+
+@compiled
+def _pivot_order(residuals: Array, log_lengths: Floats, resolution: float) -> Indices:
+    """Modified Gram-Schmidt. A row is dropped once only noise is left of it, however long it is."""
+    n_rows, n_columns = residuals.shape
+    order, norms = np.empty(n_columns, np.int64), np.ones(n_rows)
+    axis = np.zeros(n_columns, residuals.dtype)
+    for step in range(n_columns):
+        best, best_score = -1, -np.inf
+        for i in range(n_rows):
+            if norms[i] <= resolution**2:
+                continue
+            overlap, norm = 0.0 * axis[0], 0.0
+            for j in range(n_columns):
+                overlap += np.conj(axis[j]) * residuals[i, j]
+            for j in range(n_columns):
+                residuals[i, j] -= overlap * axis[j]
+                norm += squared(residuals[i, j])
+            norms[i] = norm
+            score = 2 * log_lengths[i] + math.log(norm) if norm > resolution**2 else -np.inf
+            if score > best_score:
+                best, best_score = i, score
+        if best < 0:
+            return order[:step]
+        for j in range(n_columns):
+            axis[j] = residuals[best, j] * (1.0 / math.sqrt(norms[best]))
+        order[step], norms[best] = best, 0.0
+    return order
+
+
+class Whitening(NamedTuple):
+    """Q and D, which give X a block at a time. D is `scales` times exp(`log_unit`)."""
+
+    rotation: Array
+    scales: Floats
+    log_unit: float
+    resolution: float
+
+    @classmethod
+    def from_pivots(cls, pivots: Pivots, row_space: Array, resolution: float) -> Self:
+        """Rotate so that the pivots form a lower triangle, whose diagonal is D."""
+        rotation, triangle = np.linalg.qr(pivots.directions.conj().T)
+        log_scales = pivots.log_lengths + np.log(np.abs(triangle.diagonal()))
+        if (decades := np.ptp(log_scales) / math.log(10)) > _MAX_DECADES:
+            raise ValueError(
+                f"The items' weights span {decades:.0f} orders of magnitude, and floating point "
+                f"can hold {_MAX_DECADES}. Clip the qualities, or set the negligible ones to zero."
+            )
+        log_unit = float(log_scales.max())
+        return cls(row_space @ rotation, np.exp(log_scales - log_unit), log_unit, resolution)
+
+    def apply(self, block: Block) -> Array:
+        """The block's rows of X."""
+        directions, log_lengths = block.split()
+        rows = directions @ self.rotation
+        gains = np.exp(log_lengths - self.log_unit)[:, None] / self.scales
+        # What is left of a heavy row once the pivots span it is noise, which must not outweigh the
+        # light rows. Only noise can exceed its pivot, so near the threshold that tells them apart.
+        tails = np.sqrt(np.cumsum(np.abs(rows[:, ::-1]) ** 2, axis=1))[:, ::-1]
+        threshold = self.resolution * np.where(tails * gains > 4, 64, 0.5)
+        return np.where(tails > threshold, rows * gains, 0.0)
+
+    def solve(self, gram: Array) -> tuple[Floats, Array]:
+        """From Xᴴ X, the log eigenvalues of F Fᴴ and the matrix that turns X into eigenvectors."""
+        triangle = cholesky(gram)
+        core = triangle * self.scales
+        # Divide and conquer is far faster than QR iteration, but only accurate beside the largest
+        # value. That will do if the input's own rounding has blurred the smallest as much.
+        blur = max(_TOLERATED_ERROR, min(EPS * (self.resolution / resolution_of(EPS)) ** 2, 1e-5))
+        driver = "gesdd" if EPS / self.scales.min() < blur else "gesvd"
+        left, singular_values, right = svd(core, lapack_driver=driver)
+        # A heavy eigenvector's share of a light direction is tiny. This gives it to full precision.
+        below = np.tri(len(core), k=-1, dtype=bool)
+        left[below] = (core @ right.conj().T / singular_values)[below]
+        return 2 * (np.log(singular_values) + self.log_unit), solve_triangular(triangle, left)

@@ -1,0 +1,149 @@
+"""Eigenvectors of features that stay on disk or on a cluster.
+
+They are never formed whole: a block of their rows is `prepare(block) @ transform`. What is kept is
+each eigenvector's weight on each group of rows, which tells a proposal where to read.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.core.jit import compiled
+from dppfast.core.spectra.factor import Block, Factor
+
+
+class _Recipe(NamedTuple):
+    """All that a worker needs in order to turn features into eigenvectors."""
+
+    prepare: Callable[[Block], Array]
+    transform: Floats
+
+    def group_weights(self, part: Factor) -> tuple[Indices, Floats]:
+        starts = np.arange(0, len(part.features), part.group_length)
+        weights = np.zeros((self.transform.shape[1], len(starts)))
+        for block in part.blocks():
+            first = (block.start - part.first_item) // part.group_length
+            _add_squares(self.prepare(block) @ self.transform, part.group_length, weights, first)
+        return starts + part.first_item, weights
+
+    def leverage(self, weights: Floats, part: Factor) -> Floats:
+        rows = (self.prepare(block) @ self.transform for block in part.blocks())
+        return np.concatenate([block**2 @ weights for block in rows])
+
+    def rows(self, part: Factor, items: Indices) -> Floats:
+        rows = [self.prepare(part.block(item, 1)) for item in items.tolist()]
+        return np.asarray(np.concatenate(rows) @ self.transform)
+
+    def proposals(
+        self, part: Factor, starts: Indices, columns: Indices, shares: Floats
+    ) -> tuple[Indices, Floats, Floats]:
+        """Each proposal's item and eigenvector row, and the weight that its group has now."""
+        items, weights = np.empty(len(starts), np.int64), np.empty(len(starts))
+        rows = np.empty((len(starts), self.transform.shape[1]))
+        directions, length = np.ascontiguousarray(self.transform.T), part.group_length
+        blocks = (starts - part.first_item) // part.block_length
+        edges = np.flatnonzero(np.diff(blocks, prepend=-1, append=-1)).tolist()
+        for first, stop in pairwise(edges):
+            own, start = slice(first, stop), int(starts[first])
+            prepared = self.prepare(part.block(start, int(starts[stop - 1]) + length - start))
+            offsets, weights[own] = _scan_groups(
+                prepared, starts[own] - start, length, directions, columns[own], shares[own]
+            )
+            items[own], rows[own] = start + offsets, prepared[offsets] @ self.transform
+        return items, rows, weights
+
+
+class StoredVectors:
+    """The eigenvectors of `factor`, whose largest log eigenvalue is `log_top`. One pass."""
+
+    def __init__(
+        self,
+        factor: Factor,
+        prepare: Callable[[Block], Array],
+        transform: Floats,
+        log_top: float,
+    ) -> None:
+        self.factor, self.log_top = factor, log_top
+        self.n_items, self.rank = factor.features.shape[0], transform.shape[1]
+        self._recipe = _Recipe(prepare, transform)
+        starts, weights = zip(*factor.map_parts(self._recipe.group_weights), strict=True)
+        self._starts, self._cumulative = np.concatenate(starts), np.hstack(weights)
+        np.cumsum(self._cumulative, axis=1, out=self._cumulative)
+
+    def whole(self) -> Self:
+        """Itself: every eigenvector can be read."""
+        return self
+
+    def rows(self, items: Indices) -> Floats:
+        """The entries of these items, along a new last axis."""
+        distinct, positions = np.unique(items, return_inverse=True)
+        parts = self.factor.map_parts(self._recipe.rows, distinct) if items.size else []
+        return np.concatenate([np.empty((0, self.rank)), *parts])[positions.reshape(items.shape)]
+
+    def leverage(self, weights: Floats) -> Floats:
+        """For each item, the sum over eigenvectors of weight times squared entry. One pass."""
+        return np.concatenate(self.factor.map_parts(partial(self._recipe.leverage, weights)))
+
+    def propose(self, counts: Indices, rng: np.random.Generator) -> tuple[Indices, Indices, Floats]:
+        """`counts[j]` independent draws from eigenvector j's squared entries, read in bulk.
+
+        Returns their eigenvectors, items and rows, in the order in which they lie on disk.
+        """
+        columns = np.repeat(np.arange(self.rank), counts)
+        groups = np.concatenate(
+            [
+                np.searchsorted(running[:-1], running[-1] * rng.random(count), side="right")
+                for running, count in zip(self._cumulative, counts.tolist(), strict=True)
+            ]
+        )
+        order = np.argsort(groups, kind="stable")
+        columns, groups = columns[order], groups[order]
+        requests = self._starts[groups], columns, rng.random(len(columns))
+        parts = self.factor.map_parts(self._recipe.proposals, *requests)
+        items, rows, weights = (np.concatenate(field) for field in zip(*parts, strict=True))
+        before = np.where(groups > 0, self._cumulative[columns, groups - 1], 0.0)
+        is_same = np.isclose(weights, self._cumulative[columns, groups] - before, 1e-4, 1e-14)
+        if not is_same.all():
+            raise ValueError(
+                f"The features near row {requests[0][np.argmin(is_same)]} have changed since fit, "
+                "so samples would be biased. Fit again."
+            )
+        return columns, items, rows
+
+
+@compiled
+def _add_squares(rows: Floats, group_length: int, weights: Floats, first: int) -> None:
+    sums = np.empty(rows.shape[1])
+    for start in range(0, len(rows), group_length):
+        sums[:] = 0.0
+        for i in range(start, min(start + group_length, len(rows))):
+            for j in range(len(sums)):
+                sums[j] += rows[i, j] * rows[i, j]
+        for j in range(len(sums)):
+            weights[j, first + start // group_length] = sums[j]
+
+
+@compiled
+def _scan_groups(
+    rows: Floats, starts: Indices, length: int, directions: Floats, columns: Indices, shares: Floats
+) -> tuple[Indices, Floats]:
+    """The row at which each proposal reaches its share of its group's weight, and that weight."""
+    found, weights = np.empty(len(starts), np.int64), np.empty(len(starts))
+    running = np.empty(length)
+    for p in range(len(starts)):
+        count, total = min(length, len(rows) - starts[p]), 0.0
+        group, direction = rows[starts[p] : starts[p] + count], directions[columns[p]]
+        for i in range(count):
+            amplitude = 0.0
+            for f in range(len(direction)):
+                amplitude += group[i, f] * direction[f]
+            total += amplitude * amplitude
+            running[i] = total
+        found[p], weights[p] = starts[p], total
+        for i in range(count - 1):
+            found[p] += running[i] <= shares[p] * total
+    return found, weights

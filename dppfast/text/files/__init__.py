@@ -1,0 +1,1 @@
+"""Reading texts, corpora, tables and word vectors as people save them."""

@@ -1,0 +1,1 @@
+"""From plain text, Markdown or HTML to sentences and their spans."""
