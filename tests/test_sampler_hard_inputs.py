@@ -316,3 +316,10 @@ def test_any_shape_type_scale_and_rank(
     include, exclude = subset[:1], sorted(set(range(n_items)) - set(subset))[:1]
     conditioned = sampler.condition(include, exclude)
     assert_has_law(conditioned, conditional(law, include, exclude), atol, n_samples=0)
+
+
+@pytest.mark.parametrize("n_features", [181, 182])
+def test_both_ways_of_forming_eigenvectors(n_features):
+    X = gaussian(1000, n_features)
+    leverage = np.sum(np.linalg.qr(X)[0] ** 2, axis=1)
+    assert_allclose(DPPSampler(n_features).fit(X).inclusion_probabilities(), leverage)

@@ -18,6 +18,8 @@ from dppfast.core.jit import compiled, inlined
 from dppfast.core.lanes import WIDTH, inner, load
 
 _BLOCK_ENTRIES = 2**16
+# Up to this many entries, BLAS multiplies a tile at a time faster than a whole block.
+_SMALL_TRANSFORM = 2**15
 _CACHE_LINE = 64
 _WORTH_ALIGNING = 1024
 
@@ -35,6 +37,14 @@ def aligned_empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
 def block_length(n_columns: int) -> int:
     """How many rows to handle at once, in whole tiles, so that they stay in the cache."""
     return (_BLOCK_ENTRIES // max(n_columns, 1) // WIDTH + 1) * WIDTH
+
+
+def transformed(rows: Array, transform: Array) -> Array:
+    """`rows @ transform`, for a block."""
+    if transform.size > _SMALL_TRANSFORM or len(rows) % WIDTH:
+        return np.asarray(rows @ transform)
+    stack = rows.reshape(-1, WIDTH, rows.shape[1]) @ np.ascontiguousarray(transform)
+    return stack.reshape(len(rows), transform.shape[1])
 
 
 class Tiles:
@@ -58,6 +68,8 @@ class Tiles:
 
     def write(self, start: int, rows: Array, transform: Array | None = None) -> None:
         """Store `rows @ transform` from item `start`, a multiple of `WIDTH`, onward."""
+        if transform is not None and transform.size > _SMALL_TRANSFORM:
+            rows, transform = rows @ transform, None
         first, (n_whole, n_left) = start // WIDTH, divmod(len(rows), WIDTH)
         whole = rows[: n_whole * WIDTH].reshape(n_whole, WIDTH, rows.shape[1]).transpose(0, 2, 1)
         parts = [(whole, self.data[first : first + n_whole])]

@@ -42,7 +42,7 @@ def dppy_first_draw(size, **kernel):
 
 def compare(work, ours, count, *peers):
     """`ours` makes `count` draws. Each peer is (name, call, its draws, target)."""
-    mine, *others = best_times(ours, *(peer[1] for peer in peers), min_rounds=2)
+    mine, *others = best_times(ours, *(peer[1] for peer in peers), seconds=2)
     for (name, _, draws, target), seconds in zip(peers, others, strict=True):
         print_row(work, mine / count, name, seconds / draws, target)
 

@@ -107,5 +107,8 @@ def _in_chunks(
     from concurrent.futures import ThreadPoolExecutor
 
     # joblib polls for results every 10 ms, which is longer than many batches take.
-    with ThreadPoolExecutor(n_threads) as pool:
+    pool = ThreadPoolExecutor(n_threads)
+    try:
         return Batch.join(list(pool.map(draw_chunk, *chunks)))
+    finally:
+        pool.shutdown(cancel_futures=True)  # or Ctrl-C would wait for every queued chunk

@@ -84,8 +84,8 @@ class Factor:
             self.log_spread = self.log_unit - float(log_scale.min(where=is_live, initial=np.inf))
         n_items, n_features = features.shape
         self.group_length = _MIN_GROUP_LENGTH * (n_items * n_features // _ENTRIES_PER_GROWTH + 1)
-        # Wide rows need blocks several times as long as they are wide, for the sake of BLAS.
-        length = max(block_length(n_features), 8 * n_features)
+        # Wide rows need blocks longer than they are wide, for the sake of BLAS.
+        length = max(block_length(n_features), 2 * n_features)
         self.block_length = max(length // self.group_length, 1) * self.group_length
 
     def rescaled(self, log_scale: Floats) -> Self:

@@ -14,6 +14,7 @@ import numpy as np
 from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.core.jit import compiled
 from dppfast.core.spectra.factor import Block, Factor
+from dppfast.core.tiles import transformed
 
 
 class _Recipe(NamedTuple):
@@ -27,11 +28,12 @@ class _Recipe(NamedTuple):
         weights = np.zeros((self.transform.shape[1], len(starts)))
         for block in part.blocks():
             first = (block.start - part.first_item) // part.group_length
-            _add_squares(self.prepare(block) @ self.transform, part.group_length, weights, first)
+            rows = transformed(self.prepare(block), self.transform)
+            _add_squares(rows, part.group_length, weights, first)
         return starts + part.first_item, weights
 
     def leverage(self, weights: Floats, part: Factor) -> Floats:
-        rows = (self.prepare(block) @ self.transform for block in part.blocks())
+        rows = (transformed(self.prepare(block), self.transform) for block in part.blocks())
         return np.concatenate([block**2 @ weights for block in rows])
 
     def rows(self, part: Factor, items: Indices) -> Floats:

@@ -1,5 +1,8 @@
 """Every route of the second stage draws the same law, on both sides of where routes change."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -143,3 +146,19 @@ def test_threads_and_chunks_leave_results_alone(method, params, monkeypatch):
     for n_jobs in (None, 3, -1):
         sampler = DPPSampler(method=method, n_jobs=n_jobs, **params).fit(X)
         assert_array_equal(np.hstack(sampler.sample(101, random_state=0)), np.hstack(expected))
+
+
+def test_an_interrupt_while_chunks_are_queued_abandons_them(monkeypatch):
+    submit, futures, gate = ThreadPoolExecutor.submit, [], threading.Event()
+
+    def submit_until_interrupted(pool, *arguments):
+        if len(futures) == 20:
+            futures[-1].add_done_callback(lambda _: gate.set())
+            raise KeyboardInterrupt
+        futures.append(submit(pool, *arguments))
+        return futures[-1]
+
+    monkeypatch.setattr(ThreadPoolExecutor, "submit", submit_until_interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        draw._in_chunks(lambda *_: gate.wait(1), 100, 1e9, 2)
+    assert futures[-1].cancelled()
