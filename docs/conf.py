@@ -15,3 +15,4 @@ _GENERATED = ", ".join(f"set_{method}_request" for method in ("fit", "predict", 
 autodoc_default_options = {"members": True, "exclude-members": _GENERATED}
 napoleon_use_ivar = True
 napoleon_use_rtype = False
+strip_signature_backslash = True  # or fitted attributes lose their final underscore

@@ -44,7 +44,7 @@ def transformed(rows: Array, transform: Array) -> Array:
     if transform.size > _SMALL_TRANSFORM or len(rows) % WIDTH:
         return np.asarray(rows @ transform)
     stack = rows.reshape(-1, WIDTH, rows.shape[1]) @ np.ascontiguousarray(transform)
-    return stack.reshape(len(rows), transform.shape[1])
+    return np.reshape(stack, (len(rows), transform.shape[1]))
 
 
 class Tiles:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dppfast.core.arrays import Array
+from dppfast.text.words import has_tense
 
 _FINISHED = re.compile(r"[.!?…。！？｡।॥۔؟።။][\"'”’“»」』)\]\d\[]*$")
 _ASIDE = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
@@ -34,16 +35,18 @@ _FEWEST_WORDS = 5
 _LONGEST_BYLINE = 150
 
 
-def find_prose(sentences: Sequence[str], lengths: Array) -> Array:
-    """Mark the sentences that can stand in a summary, given the number of words in each.
+def find_prose(sentences: Sequence[str], words: Sequence[list[str]]) -> Array:
+    """Mark the sentences that can stand in a summary, given the words of each.
 
     A rule that would reject most of a text says nothing about it, and is set aside: a transcript
     has no full stops, and a chat no capitals.
     """
+    lengths = np.array([len(each) for each in words], dtype=np.int64)
     rules = (
         [not _FINISHED.search(sentence[-12:]) for sentence in sentences],
         [sentence[0].islower() and not sentence[1:2].isupper() for sentence in sentences],
         [_is_furniture(sentence) for sentence in sentences],
+        [_is_listing(each) for each in words],
         lengths < _FEWEST_WORDS,
     )
     is_prose = np.ones(len(sentences), dtype=bool)
@@ -51,6 +54,14 @@ def find_prose(sentences: Sequence[str], lengths: Array) -> Array:
         if 2 * lengths[rejected].sum() < lengths.sum():
             is_prose &= ~rejected
     return is_prose
+
+
+def _is_listing(words: list[str]) -> bool:
+    """Names and numbers with hardly a word between them, as in a line-up or a fixture list."""
+    if has_tense(words):
+        return False
+    n_plain = sum(not (word[0].isupper() or word[0].isdigit()) for word in words)
+    return n_plain <= 2 and 3 * n_plain < len(words)
 
 
 def _is_furniture(sentence: str) -> bool:

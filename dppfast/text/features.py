@@ -13,6 +13,7 @@ from dppfast.core.arrays import Array, Floats
 from dppfast.text.embeddings import unit_rows
 from dppfast.text.lexicon import Terms
 from dppfast.text.passage import Passage
+from dppfast.text.words import has_tense
 
 Features: TypeAlias = dict[str, Array]
 
@@ -26,12 +27,6 @@ _REPORTING = frozenset(["said", "say", "told", "ad", "accord"])
 _TITLES = frozenset(["mr", "mrs", "ms", "miss", "dr"])
 _WEEKDAYS = frozenset(
     f"{day}day" for day in ("mon", "tues", "wednes", "thurs", "fri", "satur", "sun")
-)
-_AUXILIARIES_AND_IRREGULAR_PASTS = frozenset(
-    """is are was were has have had will would can could may might must should do does did re ve ll
-    t said says told made took came went got gave left won lost found saw met held began became led
-    fell ran paid sent spent built brought thought kept broke wrote shot struck beat hit put set cut
-    sold bought caught drew grew rose stood spoke knew felt""".split()  # noqa: SIM905
 )
 _QUOTATION = re.compile(r"[\"“”‘«»]|'(?<!\w')")
 _PATTERNS = {
@@ -84,13 +79,7 @@ def splits_quotation(passage: Passage) -> Array:
 
 def lacks_tense(passage: Passage) -> Array:
     """Whether each sentence has no auxiliary and no past tense, like a fragment or a caption."""
-    return np.array(
-        [
-            _AUXILIARIES_AND_IRREGULAR_PASTS.isdisjoint(words)
-            and "ed " not in " ".join([*words, ""])
-            for words in passage.words
-        ]
-    )
+    return np.array([not has_tense(words) for words in passage.words])
 
 
 def _place(passage: Passage) -> Features:

@@ -45,7 +45,7 @@ class Passage:
         lengths = np.array([len(each) for each in words], dtype=np.int64)
         n_sentences = np.array([len(each) for each in documents])
         document = np.repeat(np.arange(len(documents)), n_sentences)
-        is_prose = find_prose(everything, lengths)
+        is_prose = find_prose(everything, words)
         sizes = np.bincount(document, is_prose)
         positions = np.cumsum(is_prose) - is_prose - (np.cumsum(sizes) - sizes)[document]
 

@@ -14,6 +14,12 @@ _INDIC = r"\u0900-\u0963\u0966-\u0dff"
 _WORD = re.compile(rf"[{_INDIC}]+|[^\W_{UNSPACED}]+|[^\W_]")
 BUDGETED_WORD = re.compile(rf"[^\s{UNSPACED}]+|\S")
 _LONGEST_STEMMED = 40
+_AUXILIARIES_AND_IRREGULAR_PASTS = frozenset(
+    """is are was were has have had will would can could may might must should do does did re ve ll
+    t said says told made took came went got gave left won lost found saw met held began became led
+    fell ran paid sent spent built brought thought kept broke wrote shot struck beat hit put set cut
+    sold bought caught drew grew rose stood spoke knew felt""".split()  # noqa: SIM905
+)
 
 _stemmer = PorterStemmer()
 
@@ -28,6 +34,12 @@ def stem(word: str) -> str:
     """Lower a word's case and take its Porter stem; as in ROUGE, short words stay whole."""
     word = word.lower()
     return str(_stemmer.stem(word)) if 3 < len(word) <= _LONGEST_STEMMED else word
+
+
+def has_tense(words: list[str]) -> bool:
+    """Whether there is an English auxiliary or past tense, as there is in most sentences."""
+    is_irregular = not _AUXILIARIES_AND_IRREGULAR_PASTS.isdisjoint(words)
+    return is_irregular or "ed " in " ".join([*words, ""])
 
 
 def count_words(text: str) -> int:

@@ -1,13 +1,13 @@
-import numpy as np
 import pytest
 
 from dppfast.text.candidates import find_prose
+from dppfast.text.words import split_words
 
 BODY = ["The council voted on Tuesday to reopen the old mill as a power station."] * 3
 
 
 def is_prose(sentences):
-    return find_prose(sentences, np.array([len(each.split()) for each in sentences])).tolist()
+    return find_prose(sentences, [split_words(each) for each in sentences]).tolist()
 
 
 @pytest.mark.parametrize(
@@ -23,6 +23,7 @@ def is_prose(sentences):
         "Sign up for the morning briefing today.",
         "and then the water came in.",
         "Not so.",
+        "Harrowmere Town (away) - May 16.",
         "(This is only an aside to the reader.)",
     ],
 )
@@ -36,6 +37,7 @@ def test_furniture_is_not_prose(sentence):
         "By Monday the water had reached the church.",
         "By New Year, Harrowmere will have power.",
         "By Al Bo " + "| ," * 40 + " as it were, and so on.",
+        "Harrowmere beat Eastwold 2-1 on Sunday.",
         "iPhones were banned from the meeting.",
         'She said: "It can pay us now."',
         "The mill was built in 1660.[3]",
