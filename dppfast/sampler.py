@@ -353,6 +353,12 @@ class DPPSampler(BaseEstimator):
         size = self.size if size is None else size
         return self._default_size if size is None else _inputs.as_count(size, "size")
 
+    def __dir__(self) -> list[str]:
+        # Tab completion and a notebook's display read every name, and must not start long work.
+        is_dear = hasattr(self, "_ensemble") and self._ensemble.is_spectrum_dear
+        names = set(object.__dir__(self)) - ({"eigenvalues_", "rank_"} if is_dear else set())
+        return [name for name in names if hasattr(self, name)]
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True

@@ -150,6 +150,9 @@ def test_a_ridge_needs_no_dense_kernel():
     assert np.mean(sampler.condition([5000]).sample() < 1000) > 0.95
     with pytest.raises(MemoryError, match="dense kernel of 200,000"):
         sampler.inclusion_probabilities()
+    for shown in (sampler, sampler.condition([0])):  # neither display nor completion may need it
+        assert "DPPSampler" in shown._repr_html_()
+        assert "sample" in dir(shown)
     even = DPPSampler(300, ridge=0.01).fit(features)
     assert even.inclusion_probabilities().sum() == pytest.approx(300)
 

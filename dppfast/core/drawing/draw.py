@@ -98,7 +98,7 @@ def _in_chunks(
     if total >= _MIN_THREADED_NANOSECONDS:
         from joblib import effective_n_jobs  # slow to import, and small draws never need it
 
-        n_threads = effective_n_jobs(n_jobs) if n_jobs is not None else 1
+        n_threads = effective_n_jobs(n_jobs)
     n_chunks = min(n_samples, n_threads * math.ceil(total / n_threads / _CHUNK_NANOSECONDS))
     edges = [n_samples * chunk // n_chunks for chunk in range(n_chunks + 1)]
     chunks = (edges[:-1], np.diff(edges).tolist())

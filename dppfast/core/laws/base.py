@@ -38,6 +38,8 @@ class Ensemble(ABC):
     n_items: int
     rank: int
     """The largest size that can occur."""
+    is_spectrum_dear = False
+    """Whether reading `rank` or `eigenvalues` may start another decomposition."""
 
     @property
     @abstractmethod

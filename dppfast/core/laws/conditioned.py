@@ -37,6 +37,7 @@ class ConditionedEnsemble(Ensemble):
         is_free[include] = is_free[exclude] = False
         self._free = np.flatnonzero(is_free)
         self._rest = parent.given(include, exclude, self._free)
+        self.is_spectrum_dear = self._rest.is_spectrum_dear
         self.n_items, self.rank = parent.n_items, len(include) + self._rest.rank
 
     @property

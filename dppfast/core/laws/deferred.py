@@ -17,6 +17,8 @@ class DeferredEnsemble(SpectralEnsemble):
     The size alone decides, so a seed gives the same subset before and after refinement.
     """
 
+    is_spectrum_dear = True
+
     def __init__(self, rough: RoughSpectrum) -> None:
         self._rough, self._rough_ensemble = rough, SpectralEnsemble(rough.spectrum)
         self._verdicts: dict[int | None, bool] = {0: True, None: rough.log_doubt < 0}

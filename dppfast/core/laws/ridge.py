@@ -53,6 +53,7 @@ class RidgeEnsemble(Ensemble):
         self.spectrum, self.log_diagonal = spectrum, log_diagonal
         self._live = log_diagonal[log_diagonal > -np.inf]
         self._is_even = len(self._live) == 0 or np.ptp(self._live) == 0
+        self.is_spectrum_dear = not self._is_even
         self.n_items, self.rank = len(log_diagonal), len(self._live)
         self._last_parts: tuple[int | None, _Parts] | None = None
 
