@@ -85,7 +85,7 @@ class RidgeEnsemble(Ensemble):
             raise ValueError(
                 f"expected_size={mean_size} must be below the {self.rank} items that can be drawn."
             )
-        log_scale = self._log_scale_for(mean_size, tolerance=1e-10 * mean_size)
+        log_scale, _ = self._search(mean_size, 1e-10 * mean_size, self._bounds(mean_size))
         return type(self)(self.spectrum.scaled(log_scale), self.log_diagonal + log_scale)
 
     def _parts(self, log_scale: float) -> _Parts:
@@ -102,28 +102,37 @@ class RidgeEnsemble(Ensemble):
     def _parts_for(self, size: int | None) -> _Parts:
         last = self._last_parts
         if last is None or last[0] != size:
-            log_scale = 0.0
-            if size is not None:
-                # Any scale is exact. One within a fraction of a deviation wastes few attempts.
-                target = min(max(size, 0.2), self.rank - 0.2)
-                coins = selection.coin_probabilities(self._live + self._bounds(target)[0])
-                variance = max(float(coins @ (1 - coins)) - self._width / 4, 0.0)
-                log_scale = self._log_scale_for(target, 0.19 + math.sqrt(variance) / 2)
-            last = self._last_parts = size, self._parts(log_scale)
+            last = self._last_parts = size, self._parts(0.0) if size is None else self._near(size)
         return last[1]
+
+    def _near(self, size: int) -> _Parts:
+        """Any scale is exact. One within a fraction of a deviation wastes few attempts."""
+        target = min(max(size, 0.2), self.rank - 0.2)
+        bounds = self._bounds(target)
+        coins = selection.coin_probabilities(self._live + bounds[0])
+        variance = max(float(coins @ (1 - coins)) - self._width / 4, 0.0)
+        return self._search(target, 0.19 + math.sqrt(variance) / 2, bounds)[1]
 
     def _bounds(self, mean_size: float) -> tuple[float, float]:
         """The mean size of A + D is at most the sum of theirs, and at least that of D."""
         both = np.concatenate([self.spectrum.log_values, self._live])
         return log_scale_for_mean(both, mean_size), log_scale_for_mean(self._live, mean_size)
 
-    def _log_scale_for(self, mean_size: float, tolerance: float) -> float:
+    def _search(
+        self, mean_size: float, tolerance: float, bounds: tuple[float, float]
+    ) -> tuple[float, _Parts]:
+        """The log scale that gives this mean size, and the parts at that scale."""
+        latest: dict[float, _Parts] = {}  # only one, as each is as large as the features
+
         @cache
         def excess(log_scale: float) -> float:
-            gap = float(self._parts(log_scale).inclusion_probabilities().sum()) - mean_size
+            latest.clear()
+            latest[log_scale] = self._parts(log_scale)
+            gap = float(latest[log_scale].inclusion_probabilities().sum()) - mean_size
             return gap if abs(gap) > tolerance else 0.0
 
-        return solve_increasing(excess, *self._bounds(mean_size))
+        log_scale = solve_increasing(excess, *bounds)
+        return log_scale, latest.get(log_scale) or self._parts(log_scale)
 
     def _draw(
         self, n_samples: int, size: int | None, seed: int, method: str, n_jobs: int | None
