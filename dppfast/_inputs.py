@@ -92,13 +92,6 @@ def as_quality(quality: Any, n_items: int) -> Floats | None:
     return weights
 
 
-def as_count(value: Any, name: str, minimum: int = 0) -> int:
-    """A whole number of at least `minimum`."""
-    if isinstance(value, (int, np.integer)) and not isinstance(value, bool) and value >= minimum:
-        return int(value)
-    raise ValueError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
-
-
 def as_amount(value: Any, name: str, *, positive: bool = False) -> float:
     """A finite number that is not negative, or with `positive` above zero."""
     is_number = isinstance(value, Real) and not isinstance(value, bool)

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dppfast._inputs import as_count, as_matrix, check_choice, check_n_jobs
+from dppfast._inputs import as_matrix, check_choice, check_n_jobs
 from dppfast.core.arrays import Indices
+from dppfast.core.counts import as_count
 from dppfast.core.drawing.draw import METHODS
 from dppfast.core.ensembles import from_projection
 from dppfast.core.rng import RandomStateLike, draw_seed

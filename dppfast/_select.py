@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dppfast._inputs import as_amount, as_count, as_matrix, as_quality
+from dppfast._inputs import as_amount, as_matrix, as_quality
 from dppfast._kernels import FACTORED, MATRICES, Kernel, check_kernel, pairwise_similarity
 from dppfast.core import greedy
 from dppfast.core.arrays import Array, Indices
+from dppfast.core.counts import as_count
 from dppfast.core.greedy.cholesky import Row
 from dppfast.core.greedy.rows import rbf_row
 from dppfast.core.matrix_checks import check_finite, check_hermitian, check_semidefinite

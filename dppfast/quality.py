@@ -11,8 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import threadpool_limits
 
 from dppfast._ground_sets import check_features, check_observations, is_matrix, split_ground_set
-from dppfast._inputs import as_amount, as_count, check_choice
+from dppfast._inputs import as_amount, check_choice
 from dppfast.core.arrays import Floats
+from dppfast.core.counts import as_count
 from dppfast.core.learning.quality_loss import Loss
 from dppfast.core.learning.quality_solvers import lbfgs, match_mean_size, sgd
 from dppfast.core.rng import RandomStateLike, draw_seed

@@ -15,6 +15,7 @@ from dppfast import _inputs
 from dppfast._kernels import FACTORED, MATRICES, Kernel, check_kernel, pairwise_similarity
 from dppfast.core import ensembles
 from dppfast.core.arrays import Floats, Indices
+from dppfast.core.counts import as_count
 from dppfast.core.drawing.draw import METHODS
 from dppfast.core.laws.base import Ensemble
 from dppfast.core.laws.conditioned import condition
@@ -148,7 +149,7 @@ class DPPSampler(BaseEstimator):
         _inputs.check_n_jobs(self.n_jobs)
         _inputs.as_amount(self.ridge, "ridge")
         if self.size is not None:
-            _inputs.as_count(self.size, "size")
+            as_count(self.size, "size")
         if self.expected_size is not None:
             _inputs.as_amount(self.expected_size, "expected_size", positive=True)
             if self.size is not None:
@@ -217,7 +218,7 @@ class DPPSampler(BaseEstimator):
             (n_samples, size) where the size is fixed, and a list of arrays where it is random.
         """
         ensemble, size = self._fitted(), self._size(size)
-        count = 1 if n_samples is None else _inputs.as_count(n_samples, "n_samples")
+        count = 1 if n_samples is None else as_count(n_samples, "n_samples")
         _inputs.check_choice(self.method, "method", METHODS)
         seed = draw_seed(self._stream if random_state is None else random_state)
         batch = ensemble.draw(count, size, seed, self.method, self.n_jobs)
@@ -245,7 +246,7 @@ class DPPSampler(BaseEstimator):
             raise ValueError("select needs a size: pass one, or set the sampler's.")
         if size > self.n_items_:
             raise ValueError(f"size={size} is more than the {self.n_items_} items. Lower the size.")
-        window = None if window is None else _inputs.as_count(window, "window", minimum=1)
+        window = None if window is None else as_count(window, "window", minimum=1)
         return ensemble.greedy(size, window, self._quality)
 
     def condition(self, include: Iterable[int] = (), exclude: Iterable[int] = ()) -> Self:
@@ -351,7 +352,7 @@ class DPPSampler(BaseEstimator):
 
     def _size(self, size: int | None) -> int | None:
         size = self.size if size is None else size
-        return self._default_size if size is None else _inputs.as_count(size, "size")
+        return self._default_size if size is None else as_count(size, "size")
 
     def __dir__(self) -> list[str]:
         # Tab completion and a notebook's display read every name, and must not start long work.

@@ -7,7 +7,7 @@ import numpy as np
 
 from dppfast.core import ensembles
 from dppfast.core.alternatives.chain_rule import projection_basis
-from dppfast.core.arrays import Array, Floats, double_type
+from dppfast.core.arrays import Array, Floats, widened
 from dppfast.core.drawing.selection import coin_probabilities
 from dppfast.core.laws.spectral import SpectralEnsemble
 from dppfast.core.limits import TooLargeError
@@ -277,7 +277,7 @@ class Process:
             features = factor.conj().T
             if self.is_thin:
                 return Target(np.ascontiguousarray(features), is_features=True)
-            features = features.astype(double_type(features))
+            features = widened(features)
             return Target(features @ features.conj().T)
         logs = self.log_pairs(None)
         return Target(logs.roots(np.exp(self.require_likelihood(logs.log_values))), True)

@@ -24,10 +24,3 @@ def check_finite(array: Array, name: str) -> None:
         where = np.argwhere(~np.isfinite(array))[0]
         index = str(where.tolist()) if array.ndim else ""
         raise ValueError(f"{name}{index} is {array[tuple(where)]}; it must be finite.")
-
-
-def check_count(value: object, name: str, least: int) -> int:
-    """Return `value` if it is an integer of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, (int, np.integer)) or value < least:
-        raise ValueError(f"{name} must be an integer of at least {least}; got {value!r}.")
-    return int(value)

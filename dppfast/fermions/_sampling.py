@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.core.counts import as_count
 from dppfast.core.limits import require_memory
 from dppfast.core.rng import RandomStateLike, draw_seed
-from dppfast.fermions._checks import as_numbers, check_count, check_finite
+from dppfast.fermions._checks import as_numbers, check_finite
 from dppfast.fermions._orbitals import Orbitals
 from dppfast.fermions._overlaps import check_overlaps
 from dppfast.fermions._proposal import BLOCK, Proposal
@@ -145,7 +146,7 @@ def sample_lattice(
     >>> sample_lattice(plane_waves, 10**12, 100, random_state=0).shape
     (100, 5, 1)
     """
-    sides = [check_count(side, "n_sites", 1) for side in np.array(n_sites, object).ravel()]
+    sides = [as_count(side, "n_sites", 1) for side in np.array(n_sites, object).ravel()]
     if not 1 <= len(sides) <= _MAX_DIM or max(sides) > _MAX_SITES:
         raise ValueError(
             f"n_sites must be 1 to {_MAX_DIM} lengths of at most 2**50 each; got {n_sites!r}. "
@@ -164,9 +165,9 @@ def _sample(
     step: Floats | None,
     random_state: RandomStateLike,
 ) -> Array:
-    n_rows = 1 if n_samples is None else check_count(n_samples, "n_samples", 0)
+    n_rows = 1 if n_samples is None else as_count(n_samples, "n_samples", 0)
     if n_steps is not None:
-        check_count(n_steps, "n_steps", 1)
+        as_count(n_steps, "n_steps", 1)
     require_memory(
         8 * n_rows * orbitals.count * orbitals.dim,
         f"A batch of {n_rows:,} samples of {orbitals.count} particles",

@@ -10,7 +10,8 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 
-from dppfast._inputs import as_count, check_choice, check_n_jobs
+from dppfast._inputs import check_choice, check_n_jobs
+from dppfast.core.counts import as_count
 from dppfast.core.rng import RandomStateLike, draw_seed
 from dppfast.quality import LogLinearQuality
 from dppfast.text.decoding import DECODERS, Request

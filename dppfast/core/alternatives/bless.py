@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dppfast.core.arrays import EPS, Array, Floats, Indices, double_type
+from dppfast.core.arrays import EPS, Array, Floats, Indices, widened
 from dppfast.core.laws.scaling import solve_increasing
 from dppfast.core.rng import Random
 
@@ -57,7 +57,7 @@ class ImplicitKernel:
         block = _finite(self.function(points) if others is None else self.function(points, others))
         if block.shape != shape:
             raise ValueError(f"The kernel function returned shape {block.shape}, not {shape}.")
-        return block.astype(double_type(block), copy=False)
+        return widened(block)
 
 
 def _finite(entries: Any) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 
 from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.core.jit import compiled, inlined
+from dppfast.core.tiles import squared
 
 
 class Entries(NamedTuple):
@@ -54,7 +55,7 @@ def project(
     for member in range(size):
         value = column[member] * (1.0 / factor[member, member].real)
         column[member] = value
-        residual -= (value * np.conj(value)).real
+        residual -= squared(value)
         for later in _span(member + 1, size):
             column[later] -= np.conj(factor[member, later]) * value
     return residual
@@ -70,7 +71,7 @@ def amplification(size: int, factor: Array, column: Array, scratch: Array) -> fl
             value -= factor[member, later] * scratch[later]
         value /= factor[member, member].real
         scratch[member] = value
-        growth += (value * np.conj(value)).real
+        growth += squared(value)
     return growth
 
 

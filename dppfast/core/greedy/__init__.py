@@ -17,8 +17,9 @@ from numpy.typing import NDArray
 from dppfast.core.arrays import Array, Floats, Indices, precision
 from dppfast.core.greedy.cholesky import CholeskyGreedy, Row
 from dppfast.core.greedy.lazy import NOISE_MARGIN, LazyGreedy
-from dppfast.core.greedy.rows import cosine_row, sparse_cosine_row, sparse_unit_rows
+from dppfast.core.greedy.rows import cosine_row, sparse_cosine_row
 from dppfast.core.matrix_checks import check_finite
+from dppfast.core.spectra.factor import split_sparse_rows
 
 # What double-precision arithmetic adds to an input's own noise.
 _FEATURE_NOISE = 1e-13
@@ -61,8 +62,9 @@ def from_features(
         cosines, norms = partial(cosine_row, dense, lazy.inverse_norms), lazy.norms
     else:
         check_finite(features)
-        units, norms = sparse_unit_rows(features)
-        cosines, norms = partial(sparse_cosine_row, units), np.sign(norms) if cosine else norms
+        units, peaks, lengths = split_sparse_rows(features)
+        cosines = partial(sparse_cosine_row, units)
+        norms = np.sign(peaks) if cosine else peaks * lengths
     kernel_noise = max((NOISE_MARGIN * noise) ** 2, _KERNEL_NOISE)
     eager = CholeskyGreedy(cosines, norms, ridge, window, kernel_noise, noise)
     return _in_rounds(eager, quality, size)

@@ -16,6 +16,7 @@ from dppfast.core.greedy.lazy import NOISE_MARGIN
 from dppfast.core.jit import compiled
 from dppfast.core.limits import require_memory
 from dppfast.core.matrix_checks import absolute_noise, check_semidefinite
+from dppfast.core.tiles import squared
 
 Row: TypeAlias = Callable[[int], Array]
 
@@ -153,7 +154,7 @@ def _extend(
     scale, pivot = (1 / math.sqrt(pivot), pivot) if pivot > floor else (0.0, max(pivot, floor))
     for i in range(len(row)):
         new[i] = row[i] * scale
-        explained = new[i].real ** 2 + new[i].imag ** 2
+        explained = squared(new[i])
         residuals[i] -= explained
         growth[i] += explained / pivot
     new[best], residuals[best] = math.sqrt(pivot), 0.0
@@ -174,6 +175,6 @@ def _drop_oldest(
             upper, lower = factor[j, i], factor[j + 1, i]
             kept = a.conjugate() * upper + b.conjugate() * lower
             factor[j, i], factor[j + 1, i] = kept, a * lower - b * upper
-            explained = kept.real**2 + kept.imag**2
+            explained = squared(kept)
             residuals[i] -= explained
             growth[i] += explained / pivot

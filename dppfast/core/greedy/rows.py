@@ -39,20 +39,8 @@ def _scaled_products(features: Array, scales: Floats, vector: Array) -> Array:
     return products
 
 
-def sparse_unit_rows(features: Any) -> tuple[Any, Floats]:
-    """A copy of a CSR matrix with rows of length one (or zero), and their lengths, at any scale."""
-    units = features.astype(double_type(features))
-    units.sum_duplicates()
-    units.eliminate_zeros()
-    counts = np.diff(units.indptr)
-    norms = np.zeros(len(counts))
-    norms[counts > 0] = np.hypot.reduceat(np.abs(units.data), units.indptr[:-1][counts > 0])
-    units.data /= np.repeat(norms, counts)
-    return units, norms
-
-
 def sparse_cosine_row(units: Any, item: int) -> Array:
-    """The cosine of one of `sparse_unit_rows` with every row."""
+    """The cosine of one sparse row of length 1 with every row."""
     entries = slice(*units.indptr[item : item + 2])
     vector = np.zeros(units.shape[1], units.dtype)
     vector[units.indices[entries]] = units.data[entries].conj()

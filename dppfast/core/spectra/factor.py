@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from dppfast.core.arrays import Array, Floats, precision, resolution_of, widened
+from dppfast.core.arrays import Array, Floats, double_type, precision, resolution_of, widened
 from dppfast.core.lanes import WIDTH
 from dppfast.core.matrix_checks import check_finite
 from dppfast.core.tiles import block_length
@@ -28,6 +28,20 @@ def split_rows(rows: Array) -> tuple[Array, Floats]:
     directions /= lengths
     with np.errstate(divide="ignore"):
         return directions, (np.log(peaks) + np.log(lengths))[..., 0]
+
+
+def split_sparse_rows(features: Any) -> tuple[Any, Floats, Floats]:
+    """CSR rows of length 1 (or 0), and their lengths as two factors that cannot overflow."""
+    rows = features.astype(double_type(features))
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    owners = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+    peaks = np.zeros(rows.shape[0])
+    np.maximum.at(peaks, owners, np.abs(rows.data))
+    rows.data /= peaks[owners]
+    lengths = np.sqrt(np.bincount(owners, np.abs(rows.data) ** 2, len(peaks))).clip(1.0)
+    rows.data /= lengths[owners]
+    return rows, peaks, lengths
 
 
 class Block(NamedTuple):

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from dppfast.core.arrays import EPS, Floats, double_type, is_dask_array, precision, resolution_of
+from dppfast.core.arrays import EPS, Floats, is_dask_array, precision, resolution_of
 from dppfast.core.limits import require_dense_kernel
 from dppfast.core.matrix_checks import check_finite
 from dppfast.core.spectra.dense_spectrum import dense_spectrum, well_conditioned_spectrum
-from dppfast.core.spectra.factor import Block, Factor
+from dppfast.core.spectra.factor import Block, Factor, split_sparse_rows
 from dppfast.core.spectra.factor_spectrum import factor_spectrum
 from dppfast.core.spectra.spectrum import Spectrum
 from dppfast.core.spectra.stored_factors import DaskFactor, MappedFactor
@@ -41,13 +41,7 @@ def features_spectrum(features: Any, log_quality: Floats | None, cosine: bool = 
 def _split_sparse(features: Any, log_quality: Floats | None, cosine: bool) -> tuple[Any, Floats]:
     """As `Block.split`, but the rows stay sparse."""
     check_finite(features)
-    rows = features.astype(double_type(features))
-    rows.sum_duplicates()
-    owners = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
-    peaks = np.full(rows.shape[0], np.finfo(float).tiny)
-    np.maximum.at(peaks, owners, np.abs(rows.data))
-    rows.data /= peaks[owners]
-    lengths = np.sqrt(np.bincount(owners, np.abs(rows.data) ** 2, len(peaks))).clip(1.0)
-    rows.data /= lengths[owners]
-    log_lengths = np.zeros(len(peaks)) if cosine else np.log(peaks) + np.log(lengths)
+    rows, peaks, lengths = split_sparse_rows(features)
+    with np.errstate(divide="ignore"):
+        log_lengths = np.zeros(len(peaks)) if cosine else np.log(peaks) + np.log(lengths)
     return rows, log_lengths if log_quality is None else log_lengths + log_quality
