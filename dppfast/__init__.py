@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dppfast._pickles import admit_former_modules
+
 if TYPE_CHECKING:
     from dppfast._projection import sample_projection
     from dppfast._select import select
@@ -37,6 +39,8 @@ _HOMES = {
     "summarize": "text.summarizer",
 }
 _SUBPACKAGES = ("dppy", "fermions")
+
+admit_former_modules()
 
 
 def __getattr__(name: str) -> Any:

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dppfast._inputs import as_matrix, check_choice, check_n_jobs
 from dppfast.core.arrays import Indices
-from dppfast.core.counts import as_count
 from dppfast.core.drawing.draw import METHODS
-from dppfast.core.ensembles import from_projection
+from dppfast.core.laws.constructors import from_projection
 from dppfast.core.rng import RandomStateLike, draw_seed
+from dppfast.validation.arrays import as_matrix
+from dppfast.validation.parameters import as_count, check_choice, check_n_jobs
 
 
 def sample_projection(
@@ -69,9 +69,9 @@ def sample_projection(
     count = 1 if n_samples is None else as_count(n_samples, "n_samples")
     has_no_particles = isinstance(U, np.ndarray) and U.shape[1:] == (0,)
     orbitals = np.empty(np.shape(U)) if has_no_particles else as_matrix(U)
-    ensemble = from_projection(orbitals, check_input, borrow=True)
-    size = ensemble.rank if size is None else as_count(size, "size")
-    if size > ensemble.rank:
-        raise ValueError(f"size={size} is more than U's {ensemble.rank} columns. Lower the size.")
-    items = ensemble.draw(count, size, draw_seed(random_state), method, n_jobs).items
+    law = from_projection(orbitals, check_input, borrow=True)
+    size = law.rank if size is None else as_count(size, "size")
+    if size > law.rank:
+        raise ValueError(f"size={size} is more than U's {law.rank} columns. Lower the size.")
+    items = law.draw(count, size, draw_seed(random_state), method, n_jobs).items
     return items if n_samples is None else items.reshape(count, size)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dppfast._inputs import as_amount, as_matrix, as_quality
-from dppfast._kernels import FACTORED, MATRICES, Kernel, check_kernel, pairwise_similarity
 from dppfast.core import greedy
 from dppfast.core.arrays import Array, Indices
-from dppfast.core.counts import as_count
 from dppfast.core.greedy.cholesky import Row
 from dppfast.core.greedy.rows import rbf_row
 from dppfast.core.matrix_checks import check_finite, check_hermitian, check_semidefinite
+from dppfast.validation.arrays import as_matrix, as_quality
+from dppfast.validation.kernels import FACTORED, MATRICES, Kernel, check_kernel, pairwise_similarity
+from dppfast.validation.parameters import as_amount, as_count
 
 # A kernel's diagonal is read off blocks of this many items.
 _BLOCK = 128

@@ -10,19 +10,24 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import threadpool_limits
 
-from dppfast._ground_sets import check_features, check_observations, is_matrix, split_ground_set
-from dppfast._inputs import as_amount, check_choice
+from dppfast._pickles import RecordsRelease
 from dppfast.core.arrays import Floats
-from dppfast.core.counts import as_count
 from dppfast.core.learning.quality_loss import Loss
 from dppfast.core.learning.quality_solvers import lbfgs, match_mean_size, sgd
 from dppfast.core.rng import RandomStateLike, draw_seed
+from dppfast.validation.ground_sets import (
+    check_features,
+    check_observations,
+    is_matrix,
+    split_ground_set,
+)
+from dppfast.validation.parameters import as_amount, as_count, check_choice
 
 # On smaller kernels, waking BLAS threads costs more than they save.
 _MIN_THREADED_ITEMS = 500
 
 
-class LogLinearQuality(BaseEstimator):
+class LogLinearQuality(RecordsRelease, BaseEstimator):
     """Learn each item's quality from its features, by maximum DPP likelihood.
 
     The quality is ``q = exp(features @ coef_ + intercept_)``, and a subset of a ground set has

@@ -11,21 +11,22 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags, _safe_indexing, indexable
 from sklearn.utils.validation import validate_data
 
-from dppfast import _inputs
-from dppfast._kernels import FACTORED, MATRICES, Kernel, check_kernel, pairwise_similarity
-from dppfast.core import ensembles
+from dppfast._pickles import RecordsRelease
 from dppfast.core.arrays import Floats, Indices
-from dppfast.core.counts import as_count
 from dppfast.core.drawing.draw import METHODS
-from dppfast.core.laws.base import Ensemble
-from dppfast.core.laws.conditioned import condition
-from dppfast.core.limits import require_dense_kernel
+from dppfast.core.laws import constructors
+from dppfast.core.laws.conditioned_law import condition
+from dppfast.core.laws.law import Law
+from dppfast.core.memory import require_dense_kernel
 from dppfast.core.rng import RandomStateLike, draw_seed
+from dppfast.validation.arrays import as_items, as_matrix, as_quality, is_stored
+from dppfast.validation.kernels import FACTORED, MATRICES, Kernel, check_kernel, pairwise_similarity
+from dppfast.validation.parameters import as_amount, as_count, check_choice, check_n_jobs
 
 __all__ = ["DPPSampler"]
 
 
-class DPPSampler(BaseEstimator):
+class DPPSampler(RecordsRelease, BaseEstimator):
     """Draw diverse subsets, exactly, from a determinantal point process.
 
     A subset S has probability proportional to the determinant of L on S, where
@@ -133,25 +134,25 @@ class DPPSampler(BaseEstimator):
         """
         self._check_parameters(has_quality=quality is not None)
         matrix = self._as_matrix(X)
-        weights = _inputs.as_quality(quality, matrix.shape[0])
-        ensemble = self._decompose(matrix, weights)
+        weights = as_quality(quality, matrix.shape[0])
+        law = self._decompose(matrix, weights)
         seed = None if self.random_state is None else draw_seed(self.random_state)
         validate_data(self, X, skip_check_array=True)
         self.n_items_, self.n_features_in_ = matrix.shape
-        self._ensemble, self._quality = ensemble, weights
-        self._default_size = ensemble.rank if self.kernel == "projection" else None
+        self._law, self._quality = law, weights
+        self._default_size = law.rank if self.kernel == "projection" else None
         self._stream = None if seed is None else np.random.default_rng(seed)
         return self
 
     def _check_parameters(self, has_quality: bool) -> None:
         check_kernel(self.kernel)
-        _inputs.check_choice(self.method, "method", METHODS)
-        _inputs.check_n_jobs(self.n_jobs)
-        _inputs.as_amount(self.ridge, "ridge")
+        check_choice(self.method, "method", METHODS)
+        check_n_jobs(self.n_jobs)
+        as_amount(self.ridge, "ridge")
         if self.size is not None:
             as_count(self.size, "size")
         if self.expected_size is not None:
-            _inputs.as_amount(self.expected_size, "expected_size", positive=True)
+            as_amount(self.expected_size, "expected_size", positive=True)
             if self.size is not None:
                 raise ValueError("size fixes the size, so expected_size cannot act. Set only one.")
         given = {"quality": has_quality, "ridge": self.ridge, "expected_size": self.expected_size}
@@ -162,8 +163,8 @@ class DPPSampler(BaseEstimator):
             )
 
     def _as_matrix(self, X: Any) -> Any:
-        if self.kernel not in FACTORED or not _inputs.is_stored(X):
-            return _inputs.as_matrix(X, keep_sparse=self.kernel not in MATRICES)
+        if self.kernel not in FACTORED or not is_stored(X):
+            return as_matrix(X, keep_sparse=self.kernel not in MATRICES)
         if self.method == "ffs":
             raise ValueError(
                 "method='ffs' sweeps the items for every one that it draws, which a memmap or Dask "
@@ -171,27 +172,27 @@ class DPPSampler(BaseEstimator):
             )
         return X
 
-    def _decompose(self, X: Any, quality: Floats | None) -> Ensemble:
+    def _decompose(self, X: Any, quality: Floats | None) -> Law:
         if self.kernel == "marginal":
-            return ensembles.from_marginal(X)
+            return constructors.from_marginal(X)
         if self.kernel == "projection":
-            return ensembles.from_projection(X)
+            return constructors.from_projection(X)
         if self.kernel == "precomputed":
-            ensemble = ensembles.from_kernel(X, quality, self.ridge)
+            law = constructors.from_kernel(X, quality, self.ridge)
         elif X.dtype.kind == "c":
             raise ValueError(
                 "Complex data not supported as features. Pass X @ X.conj().T with "
                 "kernel='precomputed', or orthonormal columns with kernel='projection'."
             )
         elif self.kernel in FACTORED:
-            ensemble = ensembles.from_features(X, quality, self.ridge, self.kernel == "cosine")
+            law = constructors.from_features(X, quality, self.ridge, self.kernel == "cosine")
         else:
             require_dense_kernel(X.shape[0])
             X, similarity = pairwise_similarity(X, self.kernel, self.gamma, self.kernel_params)
-            ensemble = ensembles.from_kernel(similarity(X, X), quality, self.ridge)
+            law = constructors.from_kernel(similarity(X, X), quality, self.ridge)
         if self.expected_size is None:
-            return ensemble
-        return ensemble.with_mean_size(self.expected_size)
+            return law
+        return law.with_mean_size(self.expected_size)
 
     def sample(
         self,
@@ -217,11 +218,11 @@ class DPPSampler(BaseEstimator):
             Ascending item numbers: one array if `n_samples` is None; otherwise an array of shape
             (n_samples, size) where the size is fixed, and a list of arrays where it is random.
         """
-        ensemble, size = self._fitted(), self._size(size)
+        law, size = self._fitted(), self._size(size)
         count = 1 if n_samples is None else as_count(n_samples, "n_samples")
-        _inputs.check_choice(self.method, "method", METHODS)
+        check_choice(self.method, "method", METHODS)
         seed = draw_seed(self._stream if random_state is None else random_state)
-        batch = ensemble.draw(count, size, seed, self.method, self.n_jobs)
+        batch = law.draw(count, size, seed, self.method, self.n_jobs)
         if n_samples is None:
             return batch.items
         return batch.as_list() if size is None else batch.items.reshape(count, size)
@@ -241,13 +242,13 @@ class DPPSampler(BaseEstimator):
         ndarray of shape (size,)
             Item numbers in the order picked, after any that `condition` included.
         """
-        ensemble, size = self._fitted(), self._size(size)
+        law, size = self._fitted(), self._size(size)
         if size is None:
             raise ValueError("select needs a size: pass one, or set the sampler's.")
         if size > self.n_items_:
             raise ValueError(f"size={size} is more than the {self.n_items_} items. Lower the size.")
         window = None if window is None else as_count(window, "window", minimum=1)
-        return ensemble.greedy(size, window, self._quality)
+        return law.greedy(size, window, self._quality)
 
     def condition(self, include: Iterable[int] = (), exclude: Iterable[int] = ()) -> Self:
         """Force some items in and others out.
@@ -264,10 +265,10 @@ class DPPSampler(BaseEstimator):
             size counts the included ones. Its stream is seeded from this sampler's.
         """
         conditioned = copy.copy(self)
-        conditioned._ensemble = condition(
+        conditioned._law = condition(
             self._fitted(),
-            _inputs.as_items(include, self.n_items_, "include"),
-            _inputs.as_items(exclude, self.n_items_, "exclude"),
+            as_items(include, self.n_items_, "include"),
+            as_items(exclude, self.n_items_, "exclude"),
         )
         if self._stream is not None:
             conditioned._stream = np.random.default_rng(draw_seed(self._stream))
@@ -288,9 +289,9 @@ class DPPSampler(BaseEstimator):
         ndarray of shape (n_subsets,)
             Minus infinity for a subset that cannot occur, such as one of another size.
         """
-        ensemble = self._fitted()
-        checked = [_inputs.as_items(subset, self.n_items_, "each subset") for subset in subsets]
-        return ensemble.log_prob(checked, self._size(size))
+        law = self._fitted()
+        checked = [as_items(subset, self.n_items_, "each subset") for subset in subsets]
+        return law.log_prob(checked, self._size(size))
 
     def inclusion_probabilities(self, *, size: int | None = None) -> Floats:
         """Each item's probability of being in a sample.
@@ -344,9 +345,9 @@ class DPPSampler(BaseEstimator):
         """
         return self._fitted().eigenvalues
 
-    def _fitted(self) -> Ensemble:
+    def _fitted(self) -> Law:
         try:
-            return self._ensemble
+            return self._law
         except AttributeError:
             raise NotFittedError("This DPPSampler is not fitted yet. Call fit first.") from None
 
@@ -356,7 +357,7 @@ class DPPSampler(BaseEstimator):
 
     def __dir__(self) -> list[str]:
         # Tab completion and a notebook's display read every name, and must not start long work.
-        is_dear = hasattr(self, "_ensemble") and self._ensemble.is_spectrum_dear
+        is_dear = hasattr(self, "_law") and self._law.is_spectrum_dear
         names = set(object.__dir__(self)) - ({"eigenvalues_", "rank_"} if is_dear else set())
         return [name for name in names if hasattr(self, name)]
 

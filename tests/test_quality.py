@@ -11,8 +11,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 
 from dppfast import LogLinearQuality
-from dppfast._ground_sets import check_observations
 from dppfast.core.learning import quality_loss
+from dppfast.validation.ground_sets import check_observations
 from tests.enumeration import likelihood_law
 
 pytestmark = pytest.mark.filterwarnings("error")

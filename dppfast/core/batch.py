@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from dppfast.core.arrays import Indices
-from dppfast.core.jit import compiled, inlined
+from dppfast.core.native.jit import compiled, inlined
 
 
 class Batch(NamedTuple):

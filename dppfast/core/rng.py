@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dppfast.core.jit import inlined
+from dppfast.core.native.jit import inlined
 
 Random: TypeAlias = np.random.Generator | np.random.RandomState
 RandomStateLike: TypeAlias = int | np.integer | Random | None

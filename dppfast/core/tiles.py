@@ -14,8 +14,8 @@ import numpy as np
 from scipy.linalg import qr
 
 from dppfast.core.arrays import Array, Floats, Indices, widened
-from dppfast.core.jit import compiled, inlined
-from dppfast.core.lanes import WIDTH, inner, load
+from dppfast.core.native.jit import compiled, inlined
+from dppfast.core.native.lanes import WIDTH, inner, load
 
 _BLOCK_ENTRIES = 2**16
 # Up to this many entries, BLAS multiplies a tile at a time faster than a whole block.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dppfast.core.arrays import Array
-from dppfast.core.limits import TooLargeError, require_dense_kernel
+from dppfast.core.memory import TooLargeError, require_dense_kernel
 
 
 class _Unnamed(str):

@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dppfast.core.alternatives import bless as core
 from dppfast.core.arrays import Array, Floats, Indices
-from dppfast.dppy._implicit import as_kernel, as_points, positive
+from dppfast.core.intermediate import bless as core
+from dppfast.dppy._finite.implicit import as_kernel, as_points, positive
 from dppfast.dppy.utils import check_random_state
 
 

@@ -17,12 +17,12 @@ from typing import Any
 
 import numpy as np
 
-from dppfast.core.alternatives.chain_rule import projection_basis
-from dppfast.core.alternatives.thinning import sample_by_thinning
 from dppfast.core.arrays import Array, Floats
 from dppfast.core.matrix_checks import check_finite
-from dppfast.dppy import _draws, _implicit
+from dppfast.core.sequential.chain_rule import projection_basis
+from dppfast.core.sequential.thinning import sample_by_thinning
 from dppfast.dppy._arguments import as_array, as_count, check_mode, warn
+from dppfast.dppy._finite import draws, implicit
 from dppfast.dppy.utils import check_random_state, is_orthonormal_columns, is_square
 
 _PROBABILITY_SLACK = 1e-3
@@ -35,11 +35,11 @@ def proj_dpp_sampler_kernel(
 
     The modes "GS", "Chol" and "Schur" are one computation here. "auto" and "FFS" run FFS.
     """
-    check_mode(mode, _draws.KERNEL_MODES)
-    if mode not in _draws.FAST_MODES:
+    check_mode(mode, draws.KERNEL_MODES)
+    if mode not in draws.FAST_MODES:
         return proj_dpp_sampler_kernel_Chol(kernel, size, random_state)[0]
     K = _finite_square(kernel)
-    basis = projection_basis(K, _draws.projection_rank(K))
+    basis = projection_basis(K, draws.projection_rank(K))
     return proj_dpp_sampler_eig(basis, mode, size, random_state)
 
 
@@ -54,7 +54,7 @@ def proj_dpp_sampler_kernel_Chol(
     size = None if size is None else as_count(size)
     if not np.isfinite(matrix.diagonal()).all():
         check_finite(matrix)
-    sample, factor = _draws.from_kernel(matrix, size, check_random_state(random_state))
+    sample, factor = draws.from_kernel(matrix, size, check_random_state(random_state))
     rows = matrix[sample]
     error = np.abs(np.sum(np.abs(rows) ** 2, axis=1) - matrix[sample, sample]).max(initial=0.0)
     if not error <= _PROBABILITY_SLACK:
@@ -106,10 +106,10 @@ def proj_dpp_sampler_eig(
 
     The modes "GS", "GS_bis" and "KuTa12" are one computation here. "auto" and "FFS" run FFS.
     """
-    check_mode(mode, _draws.BASIS_MODES)
+    check_mode(mode, draws.BASIS_MODES)
     basis, rng = is_orthonormal_columns(as_array(eig_vecs)), check_random_state(random_state)
     rank = basis.shape[1]
-    return _draws.from_basis(basis, rank if size is None or not rank else as_count(size), mode, rng)
+    return draws.from_basis(basis, rank if size is None or not rank else as_count(size), mode, rng)
 
 
 def proj_dpp_sampler_eig_GS(
@@ -138,10 +138,11 @@ def k_dpp_eig_vecs_selector(
     values, size = as_array(eig_vals), as_count(size)
     if not np.isfinite(values).all():
         raise ValueError("An eigenvalue is NaN or infinite; check the kernel that it came from.")
-    if values.min(initial=0.0) < -_draws.ROUNDING * values.max(initial=0.0):
+    if values.min(initial=0.0) < -draws.ROUNDING * values.max(initial=0.0):
         warn(f"The eigenvalues are not all >= 0: one is {values.min():.6g}. They count as zero.")
-    chances = _draws.selection_chances(_draws.log_without_noise(values), size, values, E_poly)
-    return np.asarray(eig_vecs)[:, _draws.select_exactly(chances, check_random_state(random_state))]
+    chances = draws.take_table_for(draws.log_without_noise(values), size, values, E_poly)
+    columns = draws.eigenvectors_in_dppy_order(chances, check_random_state(random_state))
+    return np.asarray(eig_vecs)[:, columns]
 
 
 @np.errstate(over="ignore", invalid="ignore", under="ignore")
@@ -167,7 +168,7 @@ def dpp_vfx_sampler(
 ) -> tuple[list[int], Any]:
     """Draw from the DPP of a kernel function by DPP-VFX; also return the set-up, to pass again."""
     info = intermediate_sample_info
-    return _implicit.sample("vfx", None, info, X_data, eval_L, random_state, params)
+    return implicit.sample("vfx", None, info, X_data, eval_L, random_state, params)
 
 
 def alpha_dpp_sampler(
@@ -179,7 +180,7 @@ def alpha_dpp_sampler(
 ) -> tuple[list[int], Any]:
     """As `dpp_vfx_sampler`, by α-DPP, which compares only some of the items."""
     info = intermediate_sample_info
-    return _implicit.sample("alpha", None, info, X_data, eval_L, random_state, params)
+    return implicit.sample("alpha", None, info, X_data, eval_L, random_state, params)
 
 
 def k_dpp_vfx_sampler(
@@ -192,7 +193,7 @@ def k_dpp_vfx_sampler(
 ) -> tuple[list[int], Any]:
     """As `dpp_vfx_sampler`, for exactly `size` items."""
     info = intermediate_sample_info
-    return _implicit.sample("vfx", as_count(size), info, X_data, eval_L, random_state, params)
+    return implicit.sample("vfx", as_count(size), info, X_data, eval_L, random_state, params)
 
 
 def alpha_k_dpp_sampler(
@@ -205,4 +206,4 @@ def alpha_k_dpp_sampler(
 ) -> tuple[list[int], Any]:
     """As `alpha_dpp_sampler`, for exactly `size` items."""
     info = intermediate_sample_info
-    return _implicit.sample("alpha", as_count(size), info, X_data, eval_L, random_state, params)
+    return implicit.sample("alpha", as_count(size), info, X_data, eval_L, random_state, params)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from dppfast._extras import import_extra
-from dppfast.core.alternatives import mcmc
-from dppfast.dppy import _chains, _exact, _implicit
+from dppfast.core.chains import mcmc
 from dppfast.dppy._arguments import UNNAMED_MODE, as_array, as_count, check_mode, resolve_mode
-from dppfast.dppy._attributes import Attributes
-from dppfast.dppy._parameters import read_parameters
+from dppfast.dppy._finite import chains, exact, implicit
+from dppfast.dppy._finite.attributes import Attributes
+from dppfast.dppy._finite.parameters import read_parameters
 from dppfast.dppy.mcmc_sampling import zonotope_sampler
 
 
@@ -105,15 +105,15 @@ class FiniteDPP(Attributes):
 
     def _sample_exact(self, size: int | None, mode: str, params: dict[str, Any]) -> list[int]:
         self.sampling_mode = mode = resolve_mode(mode)
-        check_mode(mode, _exact.modes(self._current(), size is not None, self._is_decomposed))
+        check_mode(mode, exact.modes(self._current(), size is not None, self._is_decomposed))
         seed = params.get("random_state")
-        if mode in _implicit.MODES:
-            sample, self.intermediate_sample_info = _implicit.sample(
+        if mode in implicit.MODES:
+            sample, self.intermediate_sample_info = implicit.sample(
                 mode, size, self.intermediate_sample_info, self.X_data, self.eval_L, seed, params
             )
         else:
             self._note_exact(size, mode)
-            sample = _exact.draw(self._process, size, mode, self._assigned_polynomials, seed)
+            sample = exact.draw(self._process, size, mode, self._assigned_polynomials, seed)
         self.list_of_samples.append(sample)
         return sample
 
@@ -142,13 +142,13 @@ class FiniteDPP(Attributes):
         elif process.is_projection and process.is_marginal and mode == "E":
             start = params.get("s_init")
             size = params.get("size") if start is None else len(start)
-            params["size"] = _exact.projection_size(process, size)
+            params["size"] = exact.projection_size(process, size)
             self._note_K()
-            chain = _chains.run(process.target, mode, params)
+            chain = chains.run(process.target, mode, params)
         else:
             process.refuse_projection()
             self._note_L()
-            chain = _chains.run(process.target, mode, params)
+            chain = chains.run(process.target, mode, params)
         self.list_of_samples.append(chain)
         return chain[-1]
 

@@ -17,7 +17,7 @@ True
 from collections.abc import Callable
 from typing import Any
 
-from dppfast.dppy import _implicit
+from dppfast.dppy._finite import implicit
 from dppfast.dppy.utils import check_random_state
 
 
@@ -60,11 +60,11 @@ def _set_up(
     mean_size: float | None,
     *tuning: Any,
 ) -> Any:
-    names = _implicit.OVERSAMPLING[mode], "rls_oversample_bless", "nb_iter_bless"
+    names = implicit.OVERSAMPLING[mode], "rls_oversample_bless", "nb_iter_bless"
     if mean_size is not None:
-        _implicit.positive(mean_size, "desired_expected_size")
-    kernel, params = _implicit.as_kernel(eval_L, X_data), dict(zip(names, tuning, strict=True))
-    return _implicit.set_up(mode, mean_size, kernel, check_random_state(rng), params)
+        implicit.positive(mean_size, "desired_expected_size")
+    kernel, params = implicit.as_kernel(eval_L, X_data), dict(zip(names, tuning, strict=True))
+    return implicit.set_up(mode, mean_size, kernel, check_random_state(rng), params)
 
 
 def vfx_sampling_do_sampling_loop(
@@ -78,7 +78,7 @@ def vfx_sampling_do_sampling_loop(
 ) -> tuple[list[int], int]:
     """One exact sample, and the number of rejections before it."""
     params = {"max_iter": max_iter, "verbose": verbose, **kwargs}
-    return _implicit.draw(intermediate_sample_info, None, check_random_state(rng), params)
+    return implicit.draw(intermediate_sample_info, None, check_random_state(rng), params)
 
 
 def alpha_dpp_sampling_do_sampling_loop(

@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 from dppfast.core.arrays import Floats, Indices
-from dppfast.dppy import _chains
 from dppfast.dppy._arguments import as_count
+from dppfast.dppy._finite import chains
 from dppfast.dppy.utils import check_random_state, det_ST, get_progress_bar, is_full_row_rank
 
 __all__ = [
@@ -41,7 +41,7 @@ def dpp_sampler_mcmc(kernel: Any, mode: str = "AED", **params: Any) -> list[list
 
     The keywords are `s_init`, `nb_iter`, `T_max`, `random_state` and, for "E", `size`.
     """
-    return _chains.run(_chains.Target.from_kernel(kernel), mode, params)
+    return chains.run(chains.Target.from_kernel(kernel), mode, params)
 
 
 def initialize_AD_and_E_sampler(
@@ -96,7 +96,7 @@ def _chain(mode: str, kernel: Any, *settings: Any) -> list[list[int]]:
 
 def extract_basis(y_sol: Any, eps: float = 1e-5) -> Indices:
     """The indices of the entries strictly between `eps` and ``1 - eps``."""
-    from dppfast.core.alternatives.zonotope import fractional  # scipy.optimize is slow to import
+    from dppfast.core.chains.zonotope import fractional  # scipy.optimize is slow to import
 
     return fractional(np.asarray(y_sol), eps)
 
@@ -107,10 +107,10 @@ def zonotope_sampler(A_zono: Any, **params: Any) -> list[list[int]]:
     The keywords are `nb_iter`, `T_max`, `random_state`, `show_progress`, the objective `lin_obj`
     that tiles the zonotope, and the point `x_0` inside it at which to start.
     """
-    from dppfast.core.alternatives.zonotope import walk  # scipy.optimize is slow to import
+    from dppfast.core.chains.zonotope import walk  # scipy.optimize is slow to import
 
     A = np.asarray(is_full_row_rank(A_zono), np.float64)
-    n_states = max(as_count(params.get("nb_iter", _chains.DEFAULT_STATES), "nb_iter"), 1)
+    n_states = max(as_count(params.get("nb_iter", chains.DEFAULT_STATES), "nb_iter"), 1)
     deadline = time.monotonic() + (params.get("T_max") or np.inf)
     rng = check_random_state(params.get("random_state"))
     states = walk(A, rng, _vector(params, "lin_obj", A.shape[1]), _vector(params, "x_0", len(A)))

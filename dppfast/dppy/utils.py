@@ -17,8 +17,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dppfast.core.alternatives.bless import kernel_diagonal
 from dppfast.core.arrays import EPS_SINGLE, Array, precision
+from dppfast.core.intermediate.bless import kernel_diagonal
 from dppfast.core.matrix_checks import check_hermitian, check_orthonormal
 from dppfast.core.rng import Random
 from dppfast.dppy._arguments import as_array

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dppfast.core.arrays import Array, Floats, Indices
-from dppfast.core.counts import as_count
-from dppfast.core.limits import require_memory
+from dppfast.core.memory import require_memory
 from dppfast.core.rng import RandomStateLike, draw_seed
 from dppfast.fermions._checks import as_numbers, check_finite
 from dppfast.fermions._orbitals import Orbitals
 from dppfast.fermions._overlaps import check_overlaps
 from dppfast.fermions._proposal import BLOCK, Proposal
 from dppfast.fermions._walk import Walk
+from dppfast.validation.parameters import as_count
 
 _MAX_SITES = 2**50  # along one axis; beyond it a float64 cannot point inside every site
 _MAX_DIM = 64

@@ -1,1 +1,1 @@
-"""Text: reading it, splitting it into sentences, summarizing it and scoring the summaries."""
+"""The summarizer. `extraction.py` joins the stages, each of which has a folder."""

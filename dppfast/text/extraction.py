@@ -4,13 +4,13 @@ from itertools import chain
 
 import numpy as np
 
-from dppfast.text.decoding import Request, Selection
+from dppfast.text.analysis.passage import Passage
+from dppfast.text.analysis.recipes import Analysis
+from dppfast.text.decoding.decoder import Decoder, Request
 from dppfast.text.model import Model
-from dppfast.text.passage import Passage
-from dppfast.text.recipes import Analysis
 from dppfast.text.splitting.sentences import cut_sentence, find_sentences
+from dppfast.text.splitting.words import count_words
 from dppfast.text.summary import Summary
-from dppfast.text.words import count_words
 
 
 def extract(model: Model, documents: list[str], request: Request) -> Summary:
@@ -23,9 +23,9 @@ def extract(model: Model, documents: list[str], request: Request) -> Summary:
 
     passage = Passage([[sentence.text for sentence in each] for each in found])
     analysis = Analysis(passage, model.recipe, model.embedder, model.lexicon)
-    selection = Selection(model, analysis, request)
-    probabilities[passage.numbers[selection.sentences]] = selection.probabilities
-    indices = passage.numbers[selection.decode()].tolist()
+    decoder = Decoder(model, analysis, request)
+    probabilities[passage.numbers[decoder.sentences]] = decoder.probabilities
+    indices = passage.numbers[decoder.decode()].tolist()
 
     sentences = list(chain.from_iterable(found))
     chosen = [(spans[index][0], sentences[index]) for index in indices]

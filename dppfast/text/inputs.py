@@ -5,7 +5,7 @@ from io import IOBase
 from itertools import zip_longest
 from typing import Any, TypeAlias
 
-from dppfast.text.limits import check_text_size
+from dppfast.validation.limits import check_text_size
 
 Text: TypeAlias = str | Sequence[str]
 

@@ -7,13 +7,13 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol, TypeAlias
 
+from dppfast.core.arrays import Floats
 from dppfast.text.splitting.layout import find_blocks
 from dppfast.text.splitting.markup import extract_prose
 
-if TYPE_CHECKING:
-    from dppfast.text.summary import Summary
+Span: TypeAlias = tuple[int, int, int]
 
 # Control codes, the overrides that reorder a line, and halves of characters.
 _UNPRINTABLE = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -40,6 +40,23 @@ _LEGEND = (
 )
 
 
+class _Summary(Protocol):
+    """The fields of a `Summary`, which this module reads without depending on that class."""
+
+    @property
+    def sentences(self) -> list[str]: ...
+    @property
+    def indices(self) -> list[int]: ...
+    @property
+    def spans(self) -> list[Span]: ...
+    @property
+    def probabilities(self) -> Floats: ...
+    @property
+    def documents(self) -> list[str]: ...
+    @property
+    def all_spans(self) -> list[Span]: ...
+
+
 def printable(text: str) -> str:
     r"""Spell out the characters that a terminal would obey.
 
@@ -49,14 +66,14 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
-def to_text(summary: "Summary", label: Any = None) -> str:
+def to_text(summary: _Summary, label: Any = None) -> str:
     """A sentence a line; under a heading and above a blank line where there is a label."""
     if label is None:
         return printable(str(summary))
     return printable(f"==> {' '.join(str(label).split())} <==\n{summary}\n")
 
 
-def to_json(summary: "Summary", label: Any = None) -> str:
+def to_json(summary: _Summary, label: Any = None) -> str:
     """One line with the summary's fields, and with the label as ``id``."""
     fields = {
         "sentences": summary.sentences,
@@ -71,7 +88,7 @@ def to_json(summary: "Summary", label: Any = None) -> str:
     return _UNPRINTABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", line)
 
 
-def to_html(summary: "Summary", label: Any = None) -> str:
+def to_html(summary: _Summary, label: Any = None) -> str:
     """A fragment: the summary, then the text with each sentence marked or shaded."""
     title = "Summary" if label is None else str(label)
     items = "".join(f'<li dir="auto">{_escaped(text)}</li>' for text in summary.sentences)
@@ -82,7 +99,7 @@ def to_html(summary: "Summary", label: Any = None) -> str:
     )
 
 
-def _shaded_text(summary: "Summary") -> Iterator[str]:
+def _shaded_text(summary: _Summary) -> Iterator[str]:
     chosen = set(summary.indices)
     for document, sentences in groupby(enumerate(summary.all_spans), lambda item: item[1][0]):
         if len(summary.documents) > 1:

@@ -10,21 +10,21 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 
-from dppfast._inputs import check_choice, check_n_jobs
-from dppfast.core.counts import as_count
+from dppfast._pickles import RecordsRelease
 from dppfast.core.rng import RandomStateLike, draw_seed
 from dppfast.quality import LogLinearQuality
-from dppfast.text.decoding import DECODERS, Request
-from dppfast.text.embeddings import as_embedder
+from dppfast.text.analysis.embeddings import as_embedder
+from dppfast.text.analysis.recipes import RECIPES
+from dppfast.text.corpus.workers import map_with_model
+from dppfast.text.decoding.decoder import DECODERS, Request
 from dppfast.text.extraction import extract
 from dppfast.text.inputs import Text, as_documents, as_pairs, check_corpus
+from dppfast.text.learning.model_file import load_model, save_model
+from dppfast.text.learning.oracle import rouge_1
+from dppfast.text.learning.training import Trainer, progress
 from dppfast.text.model import Model
-from dppfast.text.model_file import load_model, save_model
-from dppfast.text.oracle import rouge_1
-from dppfast.text.parallel import map_with_model
-from dppfast.text.recipes import RECIPES
 from dppfast.text.summary import Summary
-from dppfast.text.training import Trainer, progress
+from dppfast.validation.parameters import as_count, check_choice, check_n_jobs
 
 _SAVED = ("n_sentences", "max_words", "decoder", "n_samples", "random_state")
 _LEARNERS = {
@@ -33,7 +33,7 @@ _LEARNERS = {
 }
 
 
-class DPPSummarizer(BaseEstimator):
+class DPPSummarizer(RecordsRelease, BaseEstimator):
     """Summarize a text by a few of its own sentences, drawn from a learned DPP.
 
     Use `pretrained` for the model that ships with dppfast, or `fit` on your own articles.

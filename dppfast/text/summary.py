@@ -1,15 +1,14 @@
 """The result of summarizing."""
 
 from dataclasses import dataclass, field
-from typing import TypeAlias
 
+from dppfast._pickles import RecordsRelease
 from dppfast.core.arrays import Floats
-
-Span: TypeAlias = tuple[int, int, int]
+from dppfast.text.rendering import Span, to_html
 
 
 @dataclass(frozen=True)
-class Summary:
+class Summary(RecordsRelease):
     r"""The sentences chosen from a text, and where they came from.
 
     ``str(summary)`` gives a sentence a line. A notebook shows the whole text, with the chosen
@@ -56,6 +55,4 @@ class Summary:
         return "\n".join(" ".join(sentence.split()) for sentence in self.sentences)
 
     def _repr_html_(self) -> str:
-        from dppfast.text.rendering import to_html
-
         return to_html(self)

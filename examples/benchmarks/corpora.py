@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 from timing import print_header, print_row
 
 from dppfast.cli import main
-from dppfast.text.files.corpora import Corpus
+from dppfast.files.corpora import Corpus
 
 TARGET = 1.6
 

@@ -11,15 +11,15 @@ import numpy as np
 from tqdm import tqdm
 
 from dppfast import DPPSummarizer
-from dppfast.text.decoding import DECODERS, Selection
-from dppfast.text.evaluation import METRICS, bootstrap, rouge
-from dppfast.text.files.corpora import Corpus
+from dppfast.files.corpora import Corpus
+from dppfast.text.analysis.passage import Passage
+from dppfast.text.analysis.recipes import RECIPES, Analysis
+from dppfast.text.corpus.scoring import METRICS, bootstrap, rouge
+from dppfast.text.decoding.decoder import DECODERS, Decoder
 from dppfast.text.inputs import as_documents
-from dppfast.text.oracle import oracle_extract
-from dppfast.text.passage import Passage
-from dppfast.text.recipes import RECIPES, Analysis
+from dppfast.text.learning.oracle import oracle_extract
 from dppfast.text.splitting.sentences import find_sentences
-from dppfast.text.words import count_words
+from dppfast.text.splitting.words import count_words
 
 
 class WithoutDiversity(Analysis):
@@ -61,7 +61,7 @@ def ours(documents, split, summarizers):
     model, request = summarizer._model, summarizer._request()
     analysis = WithoutDiversity(passage, model.recipe, model.embedder, model.lexicon)
     for decoder in ("mbr", "map"):
-        chosen = Selection(model, analysis, request._replace(decoder=decoder)).decode()
+        chosen = Decoder(model, analysis, request._replace(decoder=decoder)).decode()
         summary = "\n".join(passage.sentences[number] for number in chosen)
         yield f"default recipe, {decoder}, no diversity", summary
 

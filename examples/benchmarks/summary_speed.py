@@ -17,7 +17,7 @@ from pathlib import Path
 from timing import best_times, duration, print_header, print_row
 
 from dppfast import DPPSummarizer
-from dppfast.text.files.corpora import Corpus
+from dppfast.files.corpora import Corpus
 from dppfast.text.splitting.sentences import find_sentences
 
 ARTICLE = Path(__file__).parents[1] / "article.txt"

@@ -7,7 +7,7 @@ from counting import count_operations
 from experiment import best_times
 from rivals import KERNELS
 
-from dppfast.core.alternatives.chain_rule import sample_from_basis
+from dppfast.core.sequential.chain_rule import sample_from_basis
 from dppfast.core.tiles import Tiles
 
 try:

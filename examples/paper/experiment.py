@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dppfast._extras import import_extra
-from dppfast.text.files.corpora import Corpus
+from dppfast.files.corpora import Corpus
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "benchmarks"))
 

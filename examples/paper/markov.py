@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from dppfast import sample_projection
-from dppfast.core.jit import compiled, inlined
+from dppfast.core.native.jit import compiled, inlined
 from dppfast.core.rng import stream, uniform
 from dppfast.fermions import autocorrelation_time
 

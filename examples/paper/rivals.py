@@ -10,8 +10,8 @@ Each kernel takes (tiles, n_samples, size, seed) and returns (n_samples, size) s
 import numpy as np
 
 from dppfast.core.drawing.ffs import _eliminate, direct_ffs
-from dppfast.core.jit import compiled, inlined
-from dppfast.core.lanes import WIDTH, add_scaled, inner, load, store, zeros
+from dppfast.core.native.jit import compiled, inlined
+from dppfast.core.native.lanes import WIDTH, add_scaled, inner, load, store, zeros
 from dppfast.core.rng import stream, uniform
 from dppfast.core.tiles import aligned_scratch, padded
 

@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 
-from dppfast.dppy import _eigenpairs
+from dppfast.dppy._finite import eigenpairs
 from dppfast.dppy.exact_sampling import elementary_symmetric_polynomials
 from dppfast.dppy.finite_dpps import FiniteDPP
 from tests.dppy.cases import FORMS, THIN, VALUES, VECTORS, L, build, draws
@@ -18,8 +18,8 @@ CLAMPED = VECTORS * CLAMPED_VALUES @ VECTORS.T
 
 
 def test_the_default_mode_computes_eigenpairs_only_if_they_are_read(monkeypatch):
-    calls, eigh = [], _eigenpairs.eigh
-    monkeypatch.setattr(_eigenpairs, "eigh", lambda matrix: calls.append(1) or eigh(matrix))
+    calls, eigh = [], eigenpairs.eigh
+    monkeypatch.setattr(eigenpairs, "eigh", lambda matrix: calls.append(1) or eigh(matrix))
     dpp = build("L")
     sample = dpp.sample_exact_k_dpp(3, random_state=0)
     assert (calls, dpp.sampling_mode) == ([], "auto")
@@ -152,6 +152,6 @@ def test_a_draw_from_a_large_graded_kernel_does_not_ask_for_its_rank():
     quality = np.geomspace(1e-7, 1, 300)
     dpp = FiniteDPP("likelihood", L=(np.eye(300) + 0.5) * np.outer(quality, quality))
     assert len(dpp.sample_exact_k_dpp(5)) == 5
-    assert "spectrum" not in vars(dpp._process.ensemble)
+    assert "spectrum" not in vars(dpp._process.law)
     with pytest.raises(ValueError, match="size k=301 > rank=300"):
         dpp.sample_exact_k_dpp(301)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dppfast import DPPSummarizer
-from dppfast.text.words import split_words
+from dppfast.text.splitting.words import split_words
 
 ARTICLE = (Path(__file__).parents[2] / "examples" / "article.txt").read_text(encoding="utf-8")
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dppfast import summarize
-from dppfast.text.decoding import DECODERS, SHORTLIST
-from dppfast.text.recipes import RECIPES
-from dppfast.text.words import count_words
+from dppfast.text.analysis.recipes import RECIPES
+from dppfast.text.decoding.decoder import DECODERS, SHORTLIST
+from dppfast.text.splitting.words import count_words
 from tests.text.news import ARTICLE, corpus
 
 every_method = pytest.mark.parametrize(

@@ -12,10 +12,10 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 
 from dppfast import DPPSummarizer, LogLinearQuality, summarize
-from dppfast.text import training
-from dppfast.text.evaluation import lead
-from dppfast.text.files.corpora import Corpus
-from dppfast.text.oracle import rouge_1
+from dppfast.files.corpora import Corpus
+from dppfast.text.corpus.scoring import lead
+from dppfast.text.learning import training
+from dppfast.text.learning.oracle import rouge_1
 from tests.cluster import client  # noqa: F401
 from tests.text.news import ARTICLE, HashingEncoder, corpus, trained
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dppfast.core.arrays import Floats, Indices
 from dppfast.core.batch import Batch
-from dppfast.core.jit import compiled
+from dppfast.core.native.jit import compiled
 from dppfast.core.rng import stream, uniform
 
 

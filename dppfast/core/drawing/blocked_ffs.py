@@ -8,9 +8,9 @@ import numpy as np
 
 from dppfast.core.arrays import Array, Floats, Indices, double_type
 from dppfast.core.batch import is_among, largest_size, write_ascending
-from dppfast.core.blas import gemm, trsm
-from dppfast.core.jit import compiled, inlined
-from dppfast.core.lanes import WIDTH, add_scaled, inner, lane_at, load, store
+from dppfast.core.native.blas import gemm, trsm
+from dppfast.core.native.jit import compiled, inlined
+from dppfast.core.native.lanes import WIDTH, add_scaled, inner, lane_at, load, store
 from dppfast.core.rng import stream, uniform
 from dppfast.core.tiles import aligned_empty, count_attempt, squared
 

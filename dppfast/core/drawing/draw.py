@@ -8,9 +8,9 @@ import numpy as np
 from dppfast.core.arrays import Floats
 from dppfast.core.batch import Batch
 from dppfast.core.drawing.blocked_ffs import blocked_ffs
+from dppfast.core.drawing.eigenvectors import draw_eigenvectors
 from dppfast.core.drawing.ffs import direct_ffs
 from dppfast.core.drawing.rejection import rejection
-from dppfast.core.drawing.selection import select
 from dppfast.core.drawing.stored_rejection import draw_stored
 from dppfast.core.spectra.stored import StoredVectors
 from dppfast.core.tiles import LazyTiles, Tiles
@@ -54,7 +54,7 @@ def draw(
     method: str,
     n_jobs: int | None,
 ) -> Batch:
-    """Select eigenvectors by `table` and `wanted`, as `select` takes them, then draw the items."""
+    """Draw eigenvectors, by `table` and `wanted` as in `draw_eigenvectors`, and then items."""
     if isinstance(vectors, StoredVectors):
         return draw_stored(vectors, table, wanted, mean_size, n_samples, seed)
     n_items = vectors.n_items
@@ -70,7 +70,7 @@ def draw(
     by_rejection = uses_rejection(method, n_items, mean_size)
 
     def draw_chunk(first: int, count: int) -> Batch:
-        columns, offsets = select(table, wanted, holes, seed, first, count)
+        columns, offsets = draw_eigenvectors(table, wanted, holes, seed, first, count)
         items = columns
         if len(columns):
             tiles, columns = vectors.holding(columns)

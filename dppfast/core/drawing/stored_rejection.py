@@ -11,9 +11,9 @@ import numpy as np
 
 from dppfast.core.arrays import Floats, Indices
 from dppfast.core.batch import Batch, is_among, largest_size, write_ascending
+from dppfast.core.drawing.eigenvectors import draw_eigenvectors
 from dppfast.core.drawing.rejection import accept, reset_basis
-from dppfast.core.drawing.selection import select
-from dppfast.core.jit import compiled
+from dppfast.core.native.jit import compiled
 from dppfast.core.rng import stream, uniform
 from dppfast.core.spectra.stored import StoredVectors
 from dppfast.core.tiles import aligned_scratch, padded
@@ -30,7 +30,7 @@ def draw_stored(
     rng, chunks = np.random.default_rng(seed), []
     for first in range(0, max(n_samples, 1), per_chunk):
         count = min(per_chunk, n_samples - first)
-        selected = Batch(*select(table, wanted, False, seed, first, count))
+        selected = Batch(*draw_eigenvectors(table, wanted, False, seed, first, count))
         chunks.append(_place(vectors, selected, mean_size, rng, seed, first))
     return Batch.join(chunks)
 

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from dppfast.core.arrays import EPS_SINGLE, Array, Floats, Indices
 from dppfast.core.greedy.lazy import NOISE_MARGIN
-from dppfast.core.jit import compiled
-from dppfast.core.limits import require_memory
 from dppfast.core.matrix_checks import absolute_noise, check_semidefinite
+from dppfast.core.memory import require_memory
+from dppfast.core.native.jit import compiled
 from dppfast.core.tiles import squared
 
 Row: TypeAlias = Callable[[int], Array]

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dppfast.core.arrays import Array, Floats, Indices, double_type
-from dppfast.core.jit import compiled, inlined
 from dppfast.core.matrix_checks import check_finite
+from dppfast.core.native.jit import compiled, inlined
 from dppfast.core.tiles import aligned_empty, squared
 
 # What is left of a row counts as zero unless it is this many times the noise.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dppfast.core.arrays import Array, Floats, double_type
-from dppfast.core.jit import compiled
+from dppfast.core.native.jit import compiled
 
 
 @compiled

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dppfast.core.arrays import Floats
-from dppfast.core.drawing.selection import coin_probabilities
+from dppfast.core.drawing.eigenvectors import coin_probabilities
 
 
 def solve_increasing(excess: Callable[[float], float], low: float, high: float) -> float:

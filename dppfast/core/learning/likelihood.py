@@ -10,10 +10,10 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs, svd
 
 from dppfast.core.arrays import EPS, Array, Floats, Indices, double_type, precision
-from dppfast.core.drawing.selection import (
+from dppfast.core.drawing.eigenvectors import (
     coin_probabilities,
+    eigenvector_chances,
     log_elementary,
-    selection_probabilities,
     take_table,
 )
 
@@ -28,7 +28,7 @@ def normalise_diagonal(log_values: Floats, size: int | None) -> tuple[float, Flo
     if size is None:
         return np.logaddexp(0.0, log_values).sum(), coin_probabilities(log_values)
     log_total = log_elementary(log_values, size)[size, 0]
-    return log_total, selection_probabilities(take_table(log_values, size))
+    return log_total, eigenvector_chances(take_table(log_values, size))
 
 
 def _mixture(log_values: Floats, vectors: Array, size: int | None) -> tuple[float, Floats]:

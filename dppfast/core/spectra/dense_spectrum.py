@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg import get_lapack_funcs
 
 from dppfast.core.arrays import EPS, EPS_SINGLE, Array, Floats, precision, resolution_of
-from dppfast.core.limits import require_dense_kernel
 from dppfast.core.matrix_checks import NotSemidefiniteError, absolute_noise, check_hermitian
+from dppfast.core.memory import require_dense_kernel
 from dppfast.core.spectra.factor import Factor
 from dppfast.core.spectra.factor_spectrum import factor_spectrum
 from dppfast.core.spectra.low_rank import rescaled, thin_factor
@@ -25,6 +25,12 @@ from dppfast.core.tiles import LazyTiles, Tiles
 # From this many items on, a shortcut saves more than it costs.
 LARGE = 256
 _MAX_CONDITION = 1e9
+# A diagonal is even while its entries are within this ratio. The lightest item then loses four of
+# double precision's sixteen digits, or one of single precision's seven.
+_EVEN_RATIO, _EVEN_RATIO_SINGLE = 1e4, 16
+# `_noise` assumes entries rounded once. Real kernels come from long sums, so an eigenvalue must be
+# this many times further below zero before the matrix is refused.
+_REFUSAL_MARGIN = 25
 
 
 class _Indefinite(Exception):
@@ -114,7 +120,7 @@ def _decompose(
         return factor_spectrum(Factor(thin, log_weights))
 
     plain = _Plain(similarity, roots, log_weights)
-    if 2 * (live.max() - live.min()) <= math.log(1e4 if eps < EPS_SINGLE else 16):
+    if 2 * np.ptp(live) <= math.log(_EVEN_RATIO if eps < EPS_SINGLE else _EVEN_RATIO_SINGLE):
         return plain.spectrum(_rank(plain.values, eps))
     if found := plain.if_well_conditioned(eps):
         return found
@@ -198,7 +204,7 @@ def _noise(top: float, n_items: int, eps: float) -> float:
 
 
 def _tolerated_negative(top: float, n_items: int, eps: float) -> float:
-    return max(25 * _noise(top, n_items, eps), math.sqrt(EPS) * top)
+    return max(_REFUSAL_MARGIN * _noise(top, n_items, eps), math.sqrt(EPS) * top)
 
 
 def _rank(values: Floats, eps: float) -> int:

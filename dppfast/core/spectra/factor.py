@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 
 from dppfast.core.arrays import Array, Floats, double_type, precision, resolution_of, widened
-from dppfast.core.lanes import WIDTH
 from dppfast.core.matrix_checks import check_finite
+from dppfast.core.native.lanes import WIDTH
 from dppfast.core.tiles import block_length
 
 Result = TypeVar("Result")

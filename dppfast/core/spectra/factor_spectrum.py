@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import svd
 
 from dppfast.core.arrays import Array, Floats, double_type
-from dppfast.core.limits import require_memory
+from dppfast.core.memory import require_memory
 from dppfast.core.spectra import graded
 from dppfast.core.spectra.factor import Block, Factor
 from dppfast.core.spectra.spectrum import Spectrum

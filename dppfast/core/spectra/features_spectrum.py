@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from dppfast.core.arrays import EPS, Floats, is_dask_array, precision, resolution_of
-from dppfast.core.limits import require_dense_kernel
 from dppfast.core.matrix_checks import check_finite
+from dppfast.core.memory import require_dense_kernel
 from dppfast.core.spectra.dense_spectrum import dense_spectrum, well_conditioned_spectrum
 from dppfast.core.spectra.factor import Block, Factor, split_sparse_rows
 from dppfast.core.spectra.factor_spectrum import factor_spectrum

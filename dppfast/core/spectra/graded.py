@@ -12,12 +12,18 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular, svd
 
 from dppfast.core.arrays import EPS, Array, Floats, Indices, resolution_of
-from dppfast.core.jit import compiled
+from dppfast.core.native.jit import compiled
 from dppfast.core.spectra.factor import Block
 from dppfast.core.tiles import squared
 
 _MAX_DECADES = 280
 _TOLERATED_ERROR = 1e-8
+# Exact pivoting leaves no entry of X above 1, and pivoting block by block seldom above 2. The
+# remainder of a row that comes out larger than this is therefore magnified noise.
+_LARGEST_TRUE_REMAINDER = 4
+# In units of the resolution. Noise can add up to many of them, while a row that might be real is
+# given the benefit of the doubt, down to below the level at which pivoting dropped it.
+_CUT_FOR_NOISE, _CUT_FOR_OTHERS = 64, 0.5
 
 
 class Pivots(NamedTuple):
@@ -102,7 +108,8 @@ class Whitening(NamedTuple):
         # What is left of a heavy row once the pivots span it is noise, which must not outweigh the
         # light rows. Only noise can exceed its pivot, so near the threshold that tells them apart.
         tails = np.sqrt(np.cumsum(np.abs(rows[:, ::-1]) ** 2, axis=1))[:, ::-1]
-        threshold = self.resolution * np.where(tails * gains > 4, 64, 0.5)
+        is_noise = tails * gains > _LARGEST_TRUE_REMAINDER
+        threshold = self.resolution * np.where(is_noise, _CUT_FOR_NOISE, _CUT_FOR_OTHERS)
         return np.where(tails > threshold, rows * gains, 0.0)
 
     def solve(self, gram: Array) -> tuple[Floats, Array]:

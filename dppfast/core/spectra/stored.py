@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from dppfast.core.arrays import Array, Floats, Indices
-from dppfast.core.jit import compiled
+from dppfast.core.native.jit import compiled
 from dppfast.core.spectra.factor import Block, Factor
 from dppfast.core.tiles import transformed
 

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from dppfast.text.limits import within_limit
 from dppfast.text.splitting.prose import PARAGRAPH_BREAK, Piece
+from dppfast.validation.limits import within_limit
 
 ENTITY = r"&(?:\#[0-9]{1,7}|\#[xX][0-9a-fA-F]{1,6}|[a-zA-Z][a-zA-Z0-9]{1,31});"
 

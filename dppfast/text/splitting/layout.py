@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from dppfast.text.limits import within_limit
+from dppfast.validation.limits import within_limit
 
 # Han, kana, Thai, Lao, Khmer and Myanmar: scripts that put no space between words.
 UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3001-\u30ff\u3400-\u9fff"

@@ -7,9 +7,9 @@ import html
 import re
 from collections.abc import Iterator
 
-from dppfast.text.limits import within_limit
 from dppfast.text.splitting.html_prose import ENTITY, INLINE_TAGS
 from dppfast.text.splitting.prose import PARAGRAPH_BREAK, Piece
+from dppfast.validation.limits import within_limit
 
 _MARKUP = re.compile(
     rf"""

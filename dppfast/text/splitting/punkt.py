@@ -96,6 +96,6 @@ def learn_parameters(articles: Iterable[str]) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    from dppfast.text.files.corpora import Corpus
+    from dppfast.files.corpora import Corpus
 
     print(json.dumps(learn_parameters(row.joined_text() for row in Corpus(sys.argv[1:])), indent=1))

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from dppfast.text.limits import check_text_size, within_limit
 from dppfast.text.splitting.layout import LINE_BREAKS, UNSPACED, find_blocks
 from dppfast.text.splitting.markup import extract_prose
 from dppfast.text.splitting.punkt import breaks_between
-from dppfast.text.words import BUDGETED_WORD
+from dppfast.text.splitting.words import BUDGETED_WORD
+from dppfast.validation.limits import check_text_size, within_limit
 
 _STOP = re.compile(
     r"(?P<certain>[。！？｡।॥۔؟።။]++[\"'”’」』）)]*+)"

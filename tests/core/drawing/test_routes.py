@@ -10,9 +10,9 @@ from numpy.testing import assert_array_equal
 from dppfast import DPPSampler, sample_projection
 from dppfast.core.drawing import draw
 from dppfast.core.drawing.blocked_ffs import blocked_ffs
+from dppfast.core.drawing.eigenvectors import draw_eigenvectors
 from dppfast.core.drawing.ffs import direct_ffs
 from dppfast.core.drawing.rejection import rejection
-from dppfast.core.drawing.selection import select
 from dppfast.core.tiles import Tiles
 from tests.enumeration import assert_departs, assert_follows, likelihood_law
 from tests.kernels import assert_inclusions, gaussian, gram, orthonormal
@@ -39,7 +39,7 @@ def reference_ffs(U, rng):
 
 def run(name, U, n_samples, shuffled=True):
     rank = U.shape[1]
-    columns, offsets = select(np.ones((1, rank)), -1, False, 0, 0, n_samples)
+    columns, offsets = draw_eigenvectors(np.ones((1, rank)), -1, False, 0, 0, n_samples)
     if not shuffled:
         columns = np.tile(np.arange(rank), n_samples)
     return KERNELS[name](Tiles.from_columns(U), columns, offsets, 0, 0).reshape(n_samples, rank)
@@ -128,7 +128,7 @@ def test_above_half_filling_with_and_without_holes(batch, rank, size):
     assert_follows(samples, likelihood_law(L, size))
 
 
-def test_rejection_serves_an_ensemble_whose_eigenvectors_change():
+def test_rejection_serves_a_law_whose_eigenvectors_change():
     U, watched = uneven(20_000, 30)
     values = np.geomspace(0.1, 10, 30)
     sampler = DPPSampler(random_state=0).fit(U * np.sqrt(values))

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dppfast.text import limits
 from dppfast.text.splitting.punkt import learn_parameters
 from dppfast.text.splitting.sentences import cut_sentence, find_sentences, split_sentences
+from dppfast.validation import limits
 
 ARTICLE = (Path(__file__).parents[3] / "examples" / "article.txt").read_text(encoding="utf-8")
 

@@ -1,0 +1,5 @@
+"""The ``dppfast`` command: its arguments, its four commands, and printing."""
+
+from dppfast.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,167 @@
+"""The ``dppfast`` command: results to standard output, and all else to standard error.
+
+Each command imports what it needs, so that help and mistakes are answered at once.
+"""
+
+import atexit
+import gc
+import os
+import sys
+import warnings
+from argparse import ArgumentError, Namespace
+from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import AbstractContextManager, nullcontext
+from itertools import chain, islice, tee
+from typing import Any
+
+from dppfast._extras import import_extra
+from dppfast.cli.arguments import build_parser
+from dppfast.cli.printing import Problems, discard_output, prepare_output, progress, report
+from dppfast.files.corpora import Corpus
+from dppfast.text import rendering
+from dppfast.text.corpus.named_model import NamedModel
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    atexit.register(gc.freeze)  # collecting the libraries' objects would only delay the exit
+    commands = {"summarize": _summarize, "train": _train, "evaluate": _evaluate, "sample": _sample}
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: report(f"note: {message}")
+            args = build_parser().parse_args(argv)
+            status = commands[args.command](args)
+            sys.stdout.flush()
+            return status
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        discard_output()
+        return 141
+    except ArgumentError as error:
+        report(error)
+        return 2
+    except (BrokenExecutor, ImportError, MemoryError, OSError, ValueError) as error:
+        report(error)
+        return 1
+    except SystemError as error:  # how Ctrl-C comes out of compiled code
+        if _was_interrupted(error):
+            return 130
+        raise
+
+
+def _summarize(args: Namespace) -> int:
+    from dppfast.text.corpus.jobs import merge_jobs, read_jobs, run_jobs
+
+    if not args.files and sys.stdin.isatty():
+        raise ArgumentError(None, "name a file to summarize, or pipe a text in")
+    problems = Problems()
+    jobs = read_jobs(args.files or ["-"], _corpus(args, [], problems), problems.add)
+    if args.together:
+        jobs = merge_jobs(jobs)
+    first = list(islice(jobs, 1))
+    if not first or (args.together and problems.count):
+        return 1
+    prepare_output(args.format or first[0].default_format)
+    is_page = args.format == "html"
+    with _workers(args):
+        model = _model(args)
+        results = run_jobs(model, chain(first, jobs), args.query, args.format, args.jobs)
+        if is_page:
+            print(rendering.PAGE_START)
+        # On a terminal the results themselves show the progress.
+        for result in results if sys.stdout.isatty() else progress(results, "Summarizing"):
+            if isinstance(result, str):
+                print(result, flush=True)
+            else:
+                problems.add(result)
+        if is_page:
+            print(rendering.PAGE_END)
+    return 1 if problems.count else 0
+
+
+def _train(args: Namespace) -> int:
+    from dppfast.text.learning.model_file import check_writable
+    from dppfast.text.summarizer import DPPSummarizer
+
+    problems = Problems(most_shown=10)
+    corpus = _corpus(args, args.data, problems, needs_summaries=True, limit=args.limit)
+    check_writable(args.out)
+    if os.path.realpath(args.out) in map(os.path.realpath, args.data):
+        raise ValueError(f"--out would overwrite the corpus {args.out}; name another file")
+    articles, summaries = tee(corpus)
+    model = DPPSummarizer(
+        recipe=args.recipe, n_jobs=args.jobs, random_state=args.seed, verbose=sys.stderr.isatty()
+    )
+    with _workers(args):
+        model.fit((row.text for row in articles), (row.references[0] for row in summaries))
+    model.set_params(n_jobs=None, verbose=False).save(args.out)
+    problems.report_count()
+    report(f"wrote {args.out}")
+    return 0
+
+
+def _evaluate(args: Namespace) -> int:
+    from dppfast.text.corpus.scoring import comparison_table, score_rows
+
+    problems = Problems(most_shown=10)
+    corpus = _corpus(args, args.data, problems, needs_summaries=True, limit=args.limit)
+    with _workers(args):
+        scores = score_rows(_model(args), corpus, args.jobs)
+        print(comparison_table(progress(scores, "Scoring", args.limit)))
+    problems.report_count()
+    return 0
+
+
+def _sample(args: Namespace) -> int:
+    from dppfast.files.tables import read_features
+
+    X = read_features(args.file, args.encoding, args.keep, args.drop)
+    kernel = {"kernel": args.kernel, "gamma": args.gamma, "ridge": args.ridge}
+    if args.greedy:
+        from dppfast import select
+
+        print(*select(X, args.k, **kernel))
+    else:
+        from dppfast import DPPSampler
+
+        sampler = DPPSampler(args.k, random_state=args.seed, **kernel).fit(X)
+        for subset in sampler.sample(args.n_samples or 1):
+            print(*subset.tolist())
+    return 0
+
+
+def _corpus(args: Namespace, sources: list[str], problems: Problems, **settings: Any) -> Corpus:
+    for name in ("text_column", "summary_column", "id_column", "split", "config", "encoding"):
+        settings[name] = getattr(args, name)
+    return Corpus(sources, seed=args.seed or 0, on_bad_row=problems.add, **settings)
+
+
+def _model(args: Namespace) -> NamedModel:
+    given = {"max_words": args.max_words, "random_state": args.seed}
+    parameters = {name: value for name, value in given.items() if value is not None}
+    if "n_sentences" in args:
+        parameters["n_sentences"] = args.n_sentences
+    model = NamedModel(args.model or "default", parameters)
+    if args.scheduler or args.jobs in (None, 1):
+        _ = model.summarizer  # a cluster may not see the file, and a bad one should show at once
+    return model
+
+
+def _workers(args: Namespace) -> AbstractContextManager[None]:
+    if args.scheduler is None:
+        from dppfast.text.corpus.workers import start_workers
+
+        start_workers(args.jobs, "dppfast.text.summarizer")
+        return nullcontext()
+    import_extra("distributed", "dask")
+    from dppfast.text.corpus.cluster import connect
+
+    return connect(args.scheduler)
+
+
+def _was_interrupted(error: BaseException | None) -> bool:
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None

@@ -1,0 +1,61 @@
+"""What the commands write besides their results: complaints and progress, to standard error."""
+
+import io
+import os
+import sys
+from collections.abc import Iterable
+from typing import TypeVar
+
+from tqdm import tqdm
+
+from dppfast.text import rendering
+
+Item = TypeVar("Item")
+
+
+class Problems:
+    """Reports and counts the inputs that a command goes on without."""
+
+    def __init__(self, most_shown: int = sys.maxsize) -> None:
+        self.count, self.most_shown = 0, most_shown
+
+    def add(self, problem: Exception | str) -> None:
+        """Count it, and report it unless many have been."""
+        self.count += 1
+        if self.count <= self.most_shown:
+            report(problem)
+
+    def report_count(self) -> None:
+        """Say how many there were, if any."""
+        if self.count:
+            report(f"skipped {self.count:,} empty or broken row{'s' * (self.count > 1)}")
+
+
+def progress(items: Iterable[Item], task: str, total: int | None = None) -> Iterable[Item]:
+    """A bar on a terminal, once the work has gone on for a while."""
+    bar: Iterable[Item] = tqdm(
+        items, task, total, unit=" articles", delay=2, leave=False, disable=None
+    )
+    return bar
+
+
+def prepare_output(output_format: str) -> None:
+    """Set the encoding of standard output."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # JSON and the page are UTF-8 whatever the locale; a terminal gets what it can show.
+        encoding = None if output_format == "text" else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
+def discard_output() -> None:
+    """Python flushes standard output as it exits, and would complain of the pipe again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def report(message: Exception | str) -> None:
+    """Write one line to standard error."""
+    if isinstance(message, OSError) and message.filename is not None:
+        message = f"{message.filename}: {message.strerror}"
+    elif isinstance(message, MemoryError):
+        message = str(message) or "out of memory"
+    tqdm.write(rendering.printable("dppfast: " + " ".join(str(message).split())), file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Markov chains on subsets, which only approach a DPP's law."""

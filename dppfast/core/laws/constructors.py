@@ -1,0 +1,95 @@
+"""The ways in which a DPP can be given. Each checks its matrix and leaves it unchanged."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dppfast.core.arrays import EPS, EPS_SINGLE, Array, Floats, Indices, precision, resolution_of
+from dppfast.core.laws.deferred_law import DeferredLaw
+from dppfast.core.laws.marginal_law import MarginalLaw
+from dppfast.core.laws.ridge_law import RidgeLaw
+from dppfast.core.laws.spectral_law import SpectralLaw
+from dppfast.core.matrix_checks import NotSemidefiniteError, absolute_noise, check_orthonormal
+from dppfast.core.spectra.dense_spectrum import (
+    RoughSpectrum,
+    dense_spectrum,
+    quick_spectrum,
+    was_single,
+)
+from dppfast.core.spectra.features_spectrum import features_spectrum
+from dppfast.core.spectra.spectrum import Spectrum
+from dppfast.core.tiles import LazyTiles, Tiles
+
+
+def from_features(
+    X: Any, quality: Floats | None = None, ridge: float = 0.0, cosine: bool = False
+) -> SpectralLaw | RidgeLaw:
+    """L = diag(quality) (X Xᴴ + ridge I) diag(quality), for dense or CSR X."""
+    log_quality = _log(quality)
+    return _with_ridge(features_spectrum(X, log_quality, cosine), log_quality, ridge)
+
+
+def from_kernel(
+    similarity: Array, quality: Floats | None = None, ridge: float = 0.0
+) -> SpectralLaw | RidgeLaw:
+    """L = diag(quality) (similarity + ridge I) diag(quality)."""
+    log_quality = _log(quality)
+    if ridge:
+        return _with_ridge(dense_spectrum(similarity, log_quality), log_quality, ridge)
+    found = quick_spectrum(similarity, log_quality)
+    return DeferredLaw(found) if isinstance(found, RoughSpectrum) else SpectralLaw(found)
+
+
+def from_marginal(K: Array) -> MarginalLaw:
+    """The DPP whose inclusion probabilities are K's minors."""
+    spectrum = dense_spectrum(K)
+    is_widened = spectrum.log_top > math.sqrt(EPS) and was_single(K)
+    return MarginalLaw.from_kernel_spectrum(spectrum, EPS_SINGLE if is_widened else precision(K))
+
+
+def from_projection(U: Array, check: bool = True, borrow: bool = False) -> SpectralLaw:
+    """L = U Uᴴ. Its k-DPP is the projection DPP at k = rank, and a marginal of that below.
+
+    With `borrow`, columns are copied only when a draw needs them, so U must not change meanwhile.
+    """
+    if check:
+        check_orthonormal(U)
+    n_items, rank = U.shape
+    vectors = LazyTiles(n_items, rank, partial(_columns, U)) if borrow else Tiles.from_columns(U)
+    return SpectralLaw(Spectrum(np.zeros(rank), vectors, resolution_of(precision(U))))
+
+
+def from_eigenpairs(values: Array, vectors: Array, marginal: bool = False) -> SpectralLaw:
+    """The DPP whose L, or K if `marginal`, has these eigenvalues and orthonormal columns."""
+    if not np.isfinite(values).all():
+        raise ValueError("An eigenvalue is NaN or infinity. Check the kernel that it came from.")
+    eps, top, lowest = precision(values), values.max(initial=0.0), values.min(initial=0.0)
+    if lowest < -max(100 * eps, math.sqrt(EPS)) * top:
+        raise NotSemidefiniteError(lowest, top)
+    noise = max(absolute_noise(top, eps), -2 * lowest)
+    order = np.argsort(-values, kind="stable")[: np.count_nonzero(values > noise)]
+    spectrum = from_projection(vectors[:, order]).spectrum
+    spectrum = spectrum._replace(log_values=np.log(values[order], dtype=np.float64))
+    if marginal:
+        return MarginalLaw.from_kernel_spectrum(spectrum, eps)
+    return SpectralLaw(spectrum)
+
+
+def _columns(matrix: Array, columns: Indices | None) -> Array:
+    return matrix if columns is None else matrix[:, columns]
+
+
+@np.errstate(divide="ignore")
+def _log(quality: Floats | None) -> Floats | None:
+    return None if quality is None else np.log(quality, dtype=np.float64)
+
+
+def _with_ridge(
+    spectrum: Spectrum, log_quality: Floats | None, ridge: float
+) -> SpectralLaw | RidgeLaw:
+    if ridge == 0:
+        return SpectralLaw(spectrum)
+    log_diagonal = np.full(spectrum.vectors.n_items, math.log(ridge))
+    return RidgeLaw(spectrum, log_diagonal + (0 if log_quality is None else 2 * log_quality))

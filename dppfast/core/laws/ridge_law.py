@@ -1,0 +1,243 @@
+"""L = A + D, with A of low rank and D diagonal, and no n × n matrix.
+
+A sample is the union of two independent ones: each item with chance dᵢ / (1 + dᵢ), and a draw from
+the L-ensemble of A with row i scaled by (1 + dᵢ)^(-1/2). A k-DPP ignores L's scale, so it is drawn
+by scaling L until the mean size is near k, and repeating until the size is k.
+"""
+
+import math
+from functools import cache, cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import gammaln
+
+from dppfast.core import greedy
+from dppfast.core.arrays import Array, Floats, Indices, widened
+from dppfast.core.batch import Batch
+from dppfast.core.drawing import eigenvectors
+from dppfast.core.drawing.bernoulli import bernoulli_draws
+from dppfast.core.laws.law import ImpossibleConditionError, Law
+from dppfast.core.laws.scaling import log_scale_for_mean, solve_increasing
+from dppfast.core.laws.spectral_law import SpectralLaw
+from dppfast.core.memory import require_dense_kernel
+from dppfast.core.spectra.factor import Factor
+from dppfast.core.spectra.factor_spectrum import factor_spectrum, with_scaled_rows
+from dppfast.core.spectra.features_spectrum import features_spectrum
+from dppfast.core.spectra.spectrum import Spectrum
+
+_MAX_ITEMS_A_ROUND = 2**20
+
+
+class _Parts(NamedTuple):
+    """The two independent samples of a scaled L."""
+
+    low_rank: SpectralLaw
+    coins: Floats
+    hazards: Floats
+
+    def inclusion_probabilities(self) -> Floats:
+        repelled = self.low_rank.inclusion_probabilities(None)
+        chances: Floats = self.coins + (1 - self.coins) * repelled
+        return chances
+
+    def draw(self, n_samples: int, seeds: list[int], method: str, n_jobs: int | None) -> Batch:
+        repelled = self.low_rank.draw(n_samples, None, seeds[0], method, n_jobs)
+        return repelled.union(bernoulli_draws(self.hazards, n_samples, seeds[1]), len(self.coins))
+
+
+class RidgeLaw(Law):
+    """A has the given spectrum, and D the logs `log_diagonal`. Where D is zero, so is A's row."""
+
+    def __init__(self, spectrum: Spectrum, log_diagonal: Floats) -> None:
+        self.spectrum, self.log_diagonal = spectrum, log_diagonal
+        self._live = log_diagonal[log_diagonal > -np.inf]
+        self._is_even = len(self._live) == 0 or np.ptp(self._live) == 0
+        self.is_spectrum_dear = not self._is_even
+        self.n_items, self.rank = len(log_diagonal), len(self._live)
+        self._last_parts: tuple[int | None, _Parts] | None = None
+
+    @property
+    def eigenvalues(self) -> Floats:
+        """L's non-zero eigenvalues, descending."""
+        if not self._is_even:
+            return self._dense.eigenvalues
+        log_values: Floats = np.concatenate([self._raised_values, self._live[self._width :]])
+        return np.exp(log_values)
+
+    @cached_property
+    def mean_size(self) -> float:
+        """The mean of the random size."""
+        return float(self._parts_for(None).inclusion_probabilities().sum())
+
+    def check_size(self, size: int | None) -> None:
+        """Raise unless subsets of this size can occur."""
+        if size is not None and self.rank < size <= self.n_items:
+            raise ValueError(
+                f"size={size} is more than the {self.rank} items whose quality is above zero. "
+                "Lower the size, or raise those qualities."
+            )
+        super().check_size(size)
+
+    def with_mean_size(self, mean_size: float) -> Self:
+        """The same kernel, scaled to this mean size."""
+        if mean_size >= self.rank:
+            raise ValueError(
+                f"expected_size={mean_size} must be below the {self.rank} items that can be drawn."
+            )
+        log_scale, _ = self._search(mean_size, 1e-10 * mean_size, self._bounds(mean_size))
+        return type(self)(self.spectrum.scaled(log_scale), self.log_diagonal + log_scale)
+
+    def _parts(self, log_scale: float) -> _Parts:
+        log_diagonal = self.log_diagonal + log_scale
+        rates = np.logaddexp(0.0, log_diagonal)
+        if self._is_even:
+            spectrum = self.spectrum.scaled(log_scale - rates.max(initial=0.0))
+        else:
+            spectrum = with_scaled_rows(self.spectrum, (log_scale - rates) / 2)
+        coins = eigenvectors.coin_probabilities(log_diagonal)
+        # A rate of 50 is certainty, and a larger one would swamp the sums that follow it.
+        return _Parts(SpectralLaw(spectrum), coins, np.cumsum(np.minimum(rates, 50.0)))
+
+    def _parts_for(self, size: int | None) -> _Parts:
+        last = self._last_parts
+        if last is None or last[0] != size:
+            last = self._last_parts = size, self._parts(0.0) if size is None else self._near(size)
+        return last[1]
+
+    def _near(self, size: int) -> _Parts:
+        """Any scale is exact. One within a fraction of a deviation wastes few attempts."""
+        target = min(max(size, 0.2), self.rank - 0.2)
+        bounds = self._bounds(target)
+        coins = eigenvectors.coin_probabilities(self._live + bounds[0])
+        variance = max(float(coins @ (1 - coins)) - self._width / 4, 0.0)
+        return self._search(target, 0.19 + math.sqrt(variance) / 2, bounds)[1]
+
+    def _bounds(self, mean_size: float) -> tuple[float, float]:
+        """The mean size of A + D is at most the sum of theirs, and at least that of D."""
+        both = np.concatenate([self.spectrum.log_values, self._live])
+        return log_scale_for_mean(both, mean_size), log_scale_for_mean(self._live, mean_size)
+
+    def _search(
+        self, mean_size: float, tolerance: float, bounds: tuple[float, float]
+    ) -> tuple[float, _Parts]:
+        """The log scale that gives this mean size, and the parts at that scale."""
+        latest: dict[float, _Parts] = {}  # only one, as each is as large as the features
+
+        @cache
+        def excess(log_scale: float) -> float:
+            latest.clear()
+            latest[log_scale] = self._parts(log_scale)
+            gap = float(latest[log_scale].inclusion_probabilities().sum()) - mean_size
+            return gap if abs(gap) > tolerance else 0.0
+
+        log_scale = solve_increasing(excess, *bounds)
+        return log_scale, latest.get(log_scale) or self._parts(log_scale)
+
+    def _draw(
+        self, n_samples: int, size: int | None, seed: int, method: str, n_jobs: int | None
+    ) -> Batch:
+        if size == 0 or n_samples == 0:
+            return Batch(np.empty(0, np.int64), np.zeros(n_samples + 1, np.int64))
+        parts, seeds = self._parts_for(size), np.random.default_rng(seed)
+        mean_size = parts.coins.sum() + parts.low_rank.mean_size
+        attempts_each = 1.0 if size is None else 2 * math.sqrt(size)
+        kept, n_wanted = [], n_samples
+        while n_wanted:
+            count = int(min(n_wanted * attempts_each, _MAX_ITEMS_A_ROUND / (mean_size + 1) + 1))
+            batch = parts.draw(count, seeds.integers(2**53, size=2).tolist(), method, n_jobs)
+            if size is not None:
+                hits = np.flatnonzero(batch.sizes == size)[:n_wanted]
+                items = batch.items[batch.offsets[hits, None] + np.arange(size)]
+                batch = Batch(items.ravel(), np.arange(len(hits) + 1) * size)
+            kept.append(batch)
+            n_wanted -= len(batch.offsets) - 1
+        return Batch.join(kept)
+
+    @cached_property
+    def _dense(self) -> SpectralLaw:
+        """The same DPP by its whole spectrum, for what has no shortcut under an uneven D."""
+        require_dense_kernel(self.n_items)
+        rows, log_unit = self._rows_over_diagonal(None)
+        features = np.hstack([rows * np.exp(log_unit), np.eye(self.n_items)])
+        return SpectralLaw(features_spectrum(features, self.log_diagonal / 2))
+
+    @property
+    def _raised_values(self) -> Floats:
+        return np.logaddexp(self.spectrum.log_values, self._live[: self._width])
+
+    def _flat_polynomials(self, size: int) -> Floats:
+        """Under an even D, the log elementary polynomials of the eigenvalues that A leaves flat."""
+        count, k = self.rank - self._width, np.arange(size + 1)
+        binomials = gammaln(count + 1) - gammaln(k + 1) - gammaln((count - k).clip(0) + 1)
+        return np.where(k <= count, binomials + k * self._live[:1].sum(), -np.inf)
+
+    def _inclusion_probabilities(self, size: int | None) -> Floats:
+        if size is None:
+            return self._parts_for(None).inclusion_probabilities()
+        if not self._is_even:
+            return self._dense.inclusion_probabilities(size)
+        table = eigenvectors.take_table(self._raised_values, size, self._flat_polynomials(size))
+        chances = eigenvectors.eigenvector_chances(table)
+        flat_chance = (size - chances.sum()) / max(self.rank - self._width, 1)
+        raised = self.spectrum.vectors.whole().leverage(chances - flat_chance)
+        return np.asarray(raised + flat_chance * (self.log_diagonal > -np.inf))
+
+    @property
+    def _width(self) -> int:
+        return len(self.spectrum.log_values)
+
+    def _rows_over_diagonal(self, items: Indices | None) -> tuple[Array, float]:
+        """Rows of D^(-1/2) F, which quality no longer grades, and the log of their common scale."""
+        heaviest = self._live.max() if self.rank else 0.0
+        rows = self.spectrum.bulk_rows() if items is None else self.spectrum.factor_rows(items)
+        log_diagonal = self.log_diagonal if items is None else self.log_diagonal[items]
+        log_ratios = np.nan_to_num(log_diagonal - heaviest, neginf=0.0)
+        rows *= np.exp(-log_ratios / 2)[..., None]
+        return rows, (self.spectrum.log_top - heaviest) / 2
+
+    def _log_gains(self, singular_values: Floats, log_unit: float) -> Floats:
+        """log(1 + σ²) of scaled singular values, with rounding noise taken as zero."""
+        is_real = singular_values > self.spectrum.resolution * singular_values[..., :1]
+        logs = 2 * (np.log(np.where(is_real, singular_values, 1.0)) + log_unit)
+        return np.where(is_real, np.logaddexp(0.0, logs), 0.0)
+
+    def _log_weights(self, subsets: Indices) -> Floats:
+        rows, log_unit = self._rows_over_diagonal(subsets)
+        gains = self._log_gains(np.linalg.svd(widened(rows), compute_uv=False), log_unit)
+        return np.asarray(self.log_diagonal[subsets].sum(axis=1) + gains.sum(axis=1))
+
+    def _log_normaliser(self, size: int | None) -> float:
+        if size is None:
+            low_rank = self._parts_for(None).low_rank
+            return float(np.logaddexp(0.0, self._live).sum()) + low_rank._log_normaliser(None)
+        if not self._is_even:
+            return self._dense._log_normaliser(size)
+        tail = self._flat_polynomials(size)
+        return float(eigenvectors.log_elementary(self._raised_values, size, tail)[size, 0])
+
+    def given(self, include: Indices, exclude: Indices, free: Indices) -> Law:
+        """The Schur complement keeps D, and damps A along the included items' rows."""
+        if len(dead := include[self.log_diagonal[include] == -np.inf]):
+            raise ImpossibleConditionError(
+                f"The items {dead.tolist()} have quality zero and never occur. Raise their quality."
+            )
+        included, log_unit = self._rows_over_diagonal(include)
+        _, singular_values, axes = np.linalg.svd(widened(included))
+        damping = np.ones(self._width)
+        damping[: len(singular_values)] = np.exp(-self._log_gains(singular_values, log_unit) / 2)
+        features = self.spectrum.bulk_rows(free)
+        transform = axes.conj().T * damping
+        for block in Factor(features).blocks():
+            features[block.start : block.start + len(block.rows)] = block.rows @ transform
+        spectrum = factor_spectrum(Factor(features, resolution=self.spectrum.resolution))
+        return RidgeLaw(spectrum.scaled(self.spectrum.log_top), self.log_diagonal[free])
+
+    def greedy(self, size: int, window: int | None, quality: Array | None) -> Indices:
+        """Greedy MAP on the factor and the diagonal."""
+        if not self._width:
+            return np.argsort(-self.log_diagonal, kind="stable")[:size]
+        rows, log_unit = self._rows_over_diagonal(None)
+        weights = np.exp((self.log_diagonal - self._live.max()) / 2)
+        ridge, noise = math.exp(min(-2 * log_unit, 700)), self.spectrum.resolution / 8
+        return greedy.from_features(rows, size, weights, ridge, window, noise=noise)

@@ -1,0 +1,1 @@
+"""The plumbing of compiled kernels: Numba's options, SIMD and BLAS."""

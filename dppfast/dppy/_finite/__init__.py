@@ -1,0 +1,1 @@
+"""What `FiniteDPP` and DPPy's finite samplers are made of."""

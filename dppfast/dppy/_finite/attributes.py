@@ -1,0 +1,147 @@
+"""The attributes of a `FiniteDPP`.
+
+DPPy fills them as a side effect of its work. Our routes need few of them, so a method only notes
+which ones DPPy would have filled, and each is computed if it is ever read.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from dppfast._pickles import RecordsRelease
+from dppfast.core.arrays import Array
+from dppfast.dppy._finite.process import EIGENVALUES, MATRICES, Process
+from dppfast.dppy.exact_sampling import elementary_symmetric_polynomials
+
+
+class _Attribute:
+    """One of DPPy's attributes. Assigning it redefines the process."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, dpp: "Attributes | None", owner: type | None = None) -> Any:
+        return self if dpp is None else dpp._read(self._name)
+
+    def __set__(self, dpp: "Attributes", value: Any) -> None:
+        dpp._assign(self._name, value)
+
+
+class Attributes(RecordsRelease):
+    """The state of a `FiniteDPP`. Its parts are replaced, never changed, so copies stay apart."""
+
+    kernel_type = _Attribute()
+    projection = _Attribute()
+    K = _Attribute()
+    K_eig_vals = _Attribute()
+    A_zono = _Attribute()
+    L = _Attribute()
+    L_eig_vals = _Attribute()
+    L_gram_factor = _Attribute()
+    L_dual = _Attribute()
+    eig_vecs = _Attribute()
+    eval_L = _Attribute()
+    X_data = _Attribute()
+
+    intermediate_sample_info: Any = None
+    _process = Process({})
+    _filled: frozenset[str] = frozenset()
+    _handed_out: tuple[tuple[str, Array], ...] = ()  # eigenvalues as they were when read
+    _assigned_polynomials: Any = None
+    _largest_size: int | None = None
+
+    @property
+    def E_poly(self) -> Any:
+        """The elementary symmetric polynomials of L's eigenvalues, up to the largest k so far."""
+        if self._assigned_polynomials is not None or self._largest_size is None:
+            return self._assigned_polynomials
+        return elementary_symmetric_polynomials(self._process.L_eig_vals, self._largest_size)
+
+    @E_poly.setter
+    def E_poly(self, table: Any) -> None:
+        self._assigned_polynomials, self._largest_size = table, None
+
+    def _read(self, name: str) -> Any:
+        value = self._process.given.get(name)
+        if value is None and name in self._filled:
+            value = getattr(self._process, name)
+        if name in EIGENVALUES and value is not None and name not in dict(self._handed_out):
+            self._handed_out += ((name, np.array(value)),)
+        return value
+
+    def _assign(self, name: str, value: Any) -> None:
+        if (
+            value is None
+            and name in MATRICES
+            and name == self._process.source
+            and self._is_decomposed
+        ):
+            # Dropping a kernel to free its memory leaves the eigenpairs, as it does in DPPy.
+            self._assign("eig_vecs", self._process.eig_vecs)
+            self._assign(EIGENVALUES[not self._process.is_marginal], self._process.pairs.values)
+        self._process = self._process.assigned(name, value)
+        self._filled -= {name}
+        self._handed_out = ()
+        if name in ("eval_L", "X_data"):
+            self.intermediate_sample_info = None
+
+    @property
+    def _is_decomposed(self) -> bool:
+        return "eig_vecs" in self._filled
+
+    def _current(self) -> Process:
+        """The process, after any changes made in place to eigenvalues that the user has read."""
+        for name, before in self._handed_out:
+            if not np.array_equal(values := self._read(name), before):
+                self._assign(name, values)
+                break
+        return self._process
+
+    def _note_decomposition(self, needs_K: bool, needs_L: bool) -> None:
+        process = self._process
+        self._filled |= {"eig_vecs"}
+        if needs_K or process.is_marginal:
+            self._filled |= {"K_eig_vals"}
+        if needs_L or not process.is_marginal:
+            self._filled |= {"L_eig_vals"}
+        if process.source == "eval_L":
+            self._filled |= {"L"}
+
+    def _note_exact(self, size: int | None, mode: str) -> None:
+        process = self._process
+        if size is None and mode in ("Chol", "Schur"):
+            self._note_K()
+        elif not process.is_projection or (size is None and not process.is_marginal):
+            self._note_decomposition(needs_K=size is None, needs_L=size is not None)
+            if size is not None:
+                self._largest_size = max(size, self._largest_size or 0)
+        elif process.source == "A_zono":
+            self._note_decomposition(needs_K=True, needs_L=False)
+        elif process.source in ("L_gram_factor", "eval_L"):
+            self._note_L()
+
+    def _note_K(self) -> None:
+        if "K" in self._process.given or "K" in self._filled:
+            return
+        if self._process.source == "L_gram_factor" and not self._is_decomposed:
+            self._filled |= {"L"}
+            self._process = self._process.through_dense_kernel()
+        self._note_decomposition(needs_K=True, needs_L=False)
+        self._filled |= {"K"}
+
+    def _note_L(self) -> None:
+        if self._process.is_marginal:
+            self._note_decomposition(needs_K=True, needs_L=True)
+        self._filled |= {"L"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_process" in state:
+            super().__setstate__(state)
+            return
+        # DPPy's own pickle, loaded after `install`. Its eigenpairs overrule its matrices.
+        last = (
+            "eig_vecs",
+            *(EIGENVALUES[::-1] if state["kernel_type"] == "correlation" else EIGENVALUES),
+        )
+        for name in sorted(state, key=lambda name: last.index(name) if name in last else -1):
+            setattr(self, name, state[name])

@@ -1,0 +1,70 @@
+"""Which of the core's samplers serves each exact mode of a `FiniteDPP`."""
+
+from typing import Any
+
+import numpy as np
+
+from dppfast.core.drawing.eigenvectors import coin_probabilities
+from dppfast.core.sequential.thinning import sample_by_thinning
+from dppfast.dppy._finite import draws, implicit
+from dppfast.dppy._finite.process import Process
+from dppfast.dppy.utils import check_random_state
+
+_DENSE_MODES = ("Chol", "Schur")
+
+
+def modes(process: Process, is_k_dpp: bool, is_decomposed: bool) -> list[str]:
+    """The modes that DPPy offers for this process, and ours."""
+    is_projection = process.is_projection and (is_k_dpp or process.is_marginal)
+    if is_projection and not process.is_stated and process.source != "A_zono":
+        found = [*draws.KERNEL_MODES, *(("GS_bis", "KuTa12") if is_decomposed else ())]
+    elif is_k_dpp:
+        found = list(draws.BASIS_MODES)
+    else:
+        found = [*draws.BASIS_MODES, *(_DENSE_MODES if is_projection else ["Chol"])]
+    return [*found, *implicit.MODES] if "eval_L" in process.given else found
+
+
+def draw(
+    process: Process, size: int | None, mode: str, polynomials: Any, random_state: Any
+) -> list[int]:
+    """One sample, in one of the `modes` that do not need a kernel function."""
+    if process.is_projection and (size is not None or process.is_marginal):
+        return _from_projection(process, size, mode, random_state)
+    if mode in draws.FAST_MODES and (size is None or polynomials is None):
+        if size is not None and process.is_marginal:
+            process.require_likelihood(process.law.spectrum.log_values)
+        return draws.from_law(process.law, size, mode, random_state)
+    rng = check_random_state(random_state)
+    if mode == "Chol":
+        K = process.checked_K
+        return list(sample_by_thinning(K, rng.random(len(K)))[0].tolist())
+    log_values, vectors = process.log_pairs(size)
+    if size is None:
+        selected = np.flatnonzero(rng.random(len(log_values)) < coin_probabilities(log_values))
+    else:
+        selected = draws.eigenvectors_in_dppy_order(process.take_table_for(size, polynomials), rng)
+    return draws.from_basis(vectors[:, selected], len(selected), mode, rng)
+
+
+def projection_size(process: Process, size: int | None) -> int:
+    """The size of every sample of a projection correlation kernel, which `size` must match."""
+    is_dense = process.source == "K" and not process.is_stated
+    rank = draws.projection_rank(process.projection) if is_dense else process.basis.shape[1]
+    if size not in (None, rank):
+        raise ValueError(
+            f"size k={size} != rank={rank}: every sample of a projection correlation kernel has "
+            "as many items as its rank."
+        )
+    return int(rank)
+
+
+def _from_projection(process: Process, size: int | None, mode: str, random_state: Any) -> list[int]:
+    if size is None or process.is_marginal:
+        size = projection_size(process, size)
+    if mode in draws.FAST_MODES:
+        return draws.from_law(process.law, size, mode, random_state)
+    rng = check_random_state(random_state)
+    if process.is_stated or process.source == "A_zono":
+        return draws.from_basis(process.basis, size, "GS", rng)
+    return draws.from_kernel(process.projection, size, rng)[0]

@@ -1,0 +1,289 @@
+"""The process that a `FiniteDPP`'s attributes define, and all that is derived from them."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dppfast._pickles import Migrating
+from dppfast.core.arrays import Array, Floats, widened
+from dppfast.core.drawing.eigenvectors import coin_probabilities
+from dppfast.core.laws import constructors
+from dppfast.core.laws.spectral_law import SpectralLaw
+from dppfast.core.matrix_checks import check_finite, check_semidefinite
+from dppfast.core.memory import TooLargeError
+from dppfast.core.sequential.chain_rule import projection_basis
+from dppfast.dppy._arguments import as_array, require_dense, warn
+from dppfast.dppy._finite.chains import Target
+from dppfast.dppy._finite.draws import projection_rank, take_table_for
+from dppfast.dppy._finite.eigenpairs import Eigenpairs, LogPairs, is_even
+from dppfast.dppy.utils import (
+    is_equal_to_O_or_1,
+    is_orthonormal_columns,
+    is_projection,
+    is_symmetric,
+)
+
+EIGENVALUES = ("K_eig_vals", "L_eig_vals")
+MATRICES = ("K", "A_zono", "L", "L_gram_factor", "eval_L")
+_MARGINAL = ("K_eig_vals", "K", "A_zono")
+
+
+class Process(Migrating):
+    """Attributes that a user gave, of which later ones overrule earlier ones.
+
+    Its properties that bear DPPy's names are derived; what the user gave is in `given`.
+    """
+
+    def __init__(self, given: dict[str, Any]) -> None:
+        self.given = given
+        self._last_chances: Floats | None = None
+        self.matrix_name = self.values_name = ""
+        self.has_vectors, self.uses_dual = False, True
+        for name in given:
+            if name in MATRICES:
+                self.matrix_name, self.values_name, self.has_vectors = name, "", False
+            elif name in EIGENVALUES:
+                self.values_name = name
+            elif name == "eig_vecs":
+                self.has_vectors = True
+        self.is_stated = bool(self.values_name) or self.has_vectors
+        self.source = self.values_name or self.matrix_name
+        self.is_marginal = self.source in _MARGINAL
+        is_own_family = self.is_marginal == (given.get("kernel_type") == "correlation")
+        self.is_projection = bool(given.get("projection")) and is_own_family
+
+    def assigned(self, name: str, value: Any) -> "Process":
+        """The process after this assignment."""
+        given = {key: held for key, held in self.given.items() if key != name}
+        process = Process(given if value is None else {**given, name: value})
+        if name in (*EIGENVALUES, "eig_vecs") and value is not None and "_computed" in vars(self):
+            process._computed = self._computed
+        return process
+
+    def through_dense_kernel(self) -> "Process":
+        """The same process, with the eigenpairs of a factor's L in place of its dual's."""
+        process = Process(self.given)
+        process.uses_dual = False
+        return process
+
+    def _array(self, name: str) -> Array:
+        if name not in self.given:
+            raise ValueError("The DPP has no kernel: it is None, or its eigenpairs lack a half.")
+        return as_array(self.given[name])
+
+    @property
+    def is_thin(self) -> bool:
+        """Whether L is given as a factor with fewer features than items."""
+        if self.matrix_name != "L_gram_factor":
+            return False
+        n_features, n_items = np.shape(self.given["L_gram_factor"])
+        return bool(n_features < n_items)
+
+    @cached_property
+    def matrix(self) -> Array:
+        """The dense kernel, K or L, that the last given matrix or function stands for."""
+        if self.matrix_name == "L_gram_factor":
+            check_finite(factor := self._array("L_gram_factor"))
+            require_dense(factor.shape[1])
+            return np.asarray(factor.conj().T @ factor)
+        if self.matrix_name != "eval_L":
+            return self._array(self.matrix_name)
+        points = self.given["X_data"]
+        require_dense(np.shape(points)[0])
+        warn(
+            "Weird setting: the whole of L is being built from the kernel function. The modes "
+            "'vfx' and 'alpha' draw exact samples without it."
+        )
+        return as_array(self.given["eval_L"](points))
+
+    @cached_property
+    def L_dual(self) -> Array:
+        """The Gram matrix of a factor's features."""
+        factor = self._array("L_gram_factor")
+        return np.asarray(factor @ factor.conj().T)
+
+    @cached_property
+    def _computed(self) -> Eigenpairs:
+        if self.matrix_name == "A_zono":
+            basis = np.linalg.qr(self._array("A_zono").conj().T)[0]
+            return Eigenpairs(np.ones(basis.shape[1]), basis, True)
+        if self.is_thin and self.uses_dual:
+            check_finite(factor := self._array("L_gram_factor"))
+            return Eigenpairs.from_dual(factor, self.L_dual)
+        return Eigenpairs.from_matrix(is_symmetric(self.matrix), self.matrix_name == "K")
+
+    @cached_property
+    def pairs(self) -> Eigenpairs:
+        """The eigenpairs that DPPy would hold."""
+        values = self._array(self.values_name) if self.values_name else self._computed.values
+        vectors = self._array("eig_vecs") if self.has_vectors else self._computed.vectors
+        if vectors.ndim != 2 or values.shape != vectors.shape[1:]:
+            raise ValueError(
+                "Eigenvectors go in columns, one for each eigenvalue; got values of shape "
+                f"{values.shape} and vectors of shape {vectors.shape}."
+            )
+        # A general eigensolver gives real eigenvalues a complex type.
+        return Eigenpairs(np.real_if_close(values, 1e6), vectors, self.is_marginal)
+
+    @cached_property
+    def K_eig_vals(self) -> Array:
+        """K's eigenvalues, unchecked."""
+        return self.pairs.as_marginal()
+
+    @cached_property
+    def L_eig_vals(self) -> Array:
+        """L's eigenvalues, unchecked."""
+        return self.pairs.as_likelihood()
+
+    @property
+    def eig_vecs(self) -> Array:
+        """The eigenvectors of both."""
+        return self.pairs.vectors
+
+    @cached_property
+    def basis(self) -> Array:
+        """Orthonormal columns that span a projection kernel's range."""
+        if self.is_stated or self.source == "A_zono":
+            values, vectors, _ = self.pairs
+            columns = vectors[:, is_equal_to_O_or_1(values, 1e-5) > 0.5]
+            return np.asfortranarray(is_orthonormal_columns(columns))
+        return projection_basis(self.projection, projection_rank(self.projection))
+
+    @cached_property
+    def projection(self) -> Array:
+        """The dense matrix, checked to be an orthogonal projection."""
+        return is_projection(is_symmetric(self.matrix))
+
+    @cached_property
+    def law(self) -> SpectralLaw:
+        """The core's form of the process; asking for it checks the whole kernel."""
+        if self.is_projection and self.source not in ("L_gram_factor", "eval_L"):
+            return constructors.from_projection(self.basis, check=False)
+        if self.is_stated or self.source == "A_zono":
+            return self._from_pairs(allow_rounding=True)
+        if self.source == "L_gram_factor":
+            factor = self._array(self.source)
+            try:
+                return _spectral(constructors.from_features(factor.conj().T))
+            except ValueError:
+                check_finite(factor)  # to name the entry as it stands in the user's own array
+                raise
+        matrix = self.matrix
+        try:
+            return self._from_matrix(matrix)
+        except TooLargeError:
+            raise
+        except ValueError:
+            is_symmetric(matrix)
+        # The core's refusal is put in DPPy's terms, or overruled within DPPy's tolerances.
+        try:
+            return self._from_matrix(np.tril(matrix) + np.tril(matrix, -1).conj().T)
+        except ValueError:
+            return self._from_pairs(allow_rounding=False)
+
+    def _from_matrix(self, matrix: Array) -> SpectralLaw:
+        if self.is_marginal:
+            return constructors.from_marginal(matrix)
+        return _spectral(constructors.from_kernel(matrix))
+
+    def _from_pairs(self, allow_rounding: bool) -> SpectralLaw:
+        values = self.pairs.clipped(allow_rounding)
+        # Negative values measure the noise, which has made positive ones of their size too.
+        values[values < -2 * self.pairs.values.min(initial=0.0)] = 0
+        return constructors.from_eigenpairs(values, self.pairs.vectors, self.is_marginal)
+
+    def log_pairs(self, size: int | None) -> LogPairs:
+        """Checked eigenpairs in DPPy's order, accurate enough for a sample of this size."""
+        if self.is_stated or self.source == "A_zono":
+            return self._stated_logs
+        is_enough = self.pairs.resolves(size, not self.is_thin and is_even(self.matrix))
+        return self._computed_logs if is_enough else self._accurate_logs
+
+    @cached_property
+    def _stated_logs(self) -> LogPairs:
+        logs = self.pairs.in_logs(is_computed=False)
+        logs.log_values[np.argsort(-self.pairs.values)[self.law.rank :]] = -np.inf
+        return logs
+
+    @cached_property
+    def _computed_logs(self) -> LogPairs:
+        return self.pairs.in_logs(is_computed=True)
+
+    @cached_property
+    def _accurate_logs(self) -> LogPairs:
+        return LogPairs.from_spectrum(self.law.spectrum, len(self.pairs.values))
+
+    def take_table_for(self, size: int, polynomials: Any) -> Floats:
+        """The table by which a k-DPP selects among the `log_pairs`."""
+        table = self._last_chances
+        if polynomials is not None or table is None or len(table) != size:
+            log_values = self.require_likelihood(self.log_pairs(size).log_values)
+            table = take_table_for(log_values, size, self.L_eig_vals, polynomials)
+            self._last_chances = table if polynomials is None else None
+        return table
+
+    def refuse_projection(self) -> None:
+        """Raise for a projection K, which has no L."""
+        if self.is_marginal and self.is_projection:
+            raise ValueError(
+                "L cannot be computed for a projection correlation kernel, as L = K (I - K)^-1."
+            )
+
+    def require_likelihood(self, log_values: Array) -> Array:
+        """Pass on these logarithms of L's eigenvalues, if there is an L."""
+        if self.is_marginal and log_values.max(initial=0.0) == np.inf:
+            raise FloatingPointError(
+                "L cannot be computed, because K has an eigenvalue of 1 and L = K (I - K)^-1. If K "
+                "is a projection, pass projection=True; otherwise use sample_exact."
+            )
+        return log_values
+
+    @cached_property
+    def K(self) -> Array:
+        """The correlation kernel."""
+        if self.source == "K":
+            return self.matrix
+        logs = self.log_pairs(None)
+        return logs.matrix(coin_probabilities(logs.log_values))
+
+    @cached_property
+    def checked_K(self) -> Array:
+        """K, checked where possible by two Cholesky factorisations and not by its spectrum."""
+        if self.source == "K":
+            try:
+                check_semidefinite(is_symmetric(self.K))
+                check_semidefinite(np.eye(len(self.K)) - self.K)
+            except ValueError:
+                _ = self.law  # it raises, unless the fault is only rounding
+        return self.K
+
+    @cached_property
+    def L(self) -> Array:
+        """The likelihood kernel."""
+        if self.source in ("L", "L_gram_factor", "eval_L"):
+            return self.matrix
+        logs = self.log_pairs(None)
+        return logs.matrix(np.exp(self.require_likelihood(logs.log_values)))
+
+    @cached_property
+    def target(self) -> Target:
+        """What a chain runs on: a projection K, and otherwise L, as a factor if one is at hand."""
+        if self.is_projection and self.is_marginal:
+            return Target(self.basis, is_features=True)
+        if self.source in ("L", "eval_L"):
+            return Target.from_kernel(self.matrix)
+        if self.source == "L_gram_factor":
+            check_finite(factor := self._array(self.source))
+            features = factor.conj().T
+            if self.is_thin:
+                return Target(np.ascontiguousarray(features), is_features=True)
+            features = widened(features)
+            return Target(features @ features.conj().T)
+        logs = self.log_pairs(None)
+        return Target(logs.roots(np.exp(self.require_likelihood(logs.log_values))), True)
+
+
+def _spectral(law: object) -> SpectralLaw:
+    assert isinstance(law, SpectralLaw)  # only a ridge gives another kind
+    return law

@@ -1,0 +1,1 @@
+"""From bytes to strings, rows and matrices, as people save them."""

@@ -1,0 +1,138 @@
+"""Reading a text file however it was saved: gzipped or not, in any encoding, or piped in."""
+
+import codecs
+import gzip
+import os
+import re
+import sys
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import nullcontext
+from itertools import chain
+from typing import IO, cast
+
+from dppfast.files.encoding import check_is_text, guess_encoding, unicode_encoding
+from dppfast.validation import limits
+
+# What may be wrong with a row.
+TOO_LONG = f"it is longer than the limit of {limits.MAX_ROW_CHARACTERS:,} characters"
+BROKEN_BYTES = "it has bytes that are no characters; --encoding names the file's encoding"
+
+_CHUNK_BYTES = 1 << 18
+_LINE = re.compile(r"[^\r\n]*+(?:\r?\n|\r)|[^\r\n]++")
+
+
+class Overlong(str):
+    """Stands for a line too long to hold. It keeps an unpaired quotation mark, as CSV needs."""
+
+
+class TextFile:
+    """A file that is read once, in chunks; ``-`` is standard input.
+
+    Bytes that make no character come through as lone surrogates: see `has_broken_bytes`.
+    """
+
+    def __init__(self, path: str, encoding: str | None = None) -> None:
+        self.name = "standard input" if path == "-" else path
+        chunks = _decoded(_unpacked(path, self.name), self.name, encoding)
+        self.head = next(chunks, "").lstrip("\ufeff")
+        self._chunks = filter(None, chain([self.head], chunks))
+
+    def read(self) -> str:
+        """The whole text, with its own line ends and no byte-order mark."""
+        chunks, length = [], 0
+        for chunk in self._chunks:
+            chunks.append(chunk)
+            length += len(chunk)
+            limits.check_text_size(length, self.name)
+        text = "".join(chunks)
+        if not text.strip():
+            raise ValueError(f"{self.name} is empty")
+        if has_broken_bytes(text):
+            warnings.warn(f"{self.name} has bytes that are no characters, read as �", stacklevel=2)
+            return re.sub("[\ud800-\udfff]", "�", text)
+        return text
+
+    def lines(self) -> Iterator[str]:
+        """Each line with its line end, or an `Overlong` for one past the limit on a row."""
+        start, length, n_quotes = "", 0, 0  # of a line that began in an earlier chunk
+        for chunk in chain(self._chunks, [""]):
+            if chunk and start.endswith("\r"):  # its "\n" may open this chunk
+                chunk, start = "\r" + chunk, start[:-1]
+            first, *others = _LINE.findall(chunk) or [""]
+            length, n_quotes = length + len(first), n_quotes + first.count('"')
+            is_overlong = length > limits.MAX_ROW_CHARACTERS
+            start = first[-1:] if is_overlong else start + first
+            if others or chunk.endswith("\n") or (length and not chunk):
+                yield Overlong('"' * (n_quotes % 2) + "\n") if is_overlong else start
+                start = others.pop() if others and not chunk.endswith("\n") else ""
+                length, n_quotes = len(start), start.count('"')
+                yield from others
+
+
+def has_broken_bytes(text: str) -> bool:
+    """Whether some of the bytes behind `text` were not valid in its encoding."""
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        return True
+    return False
+
+
+class _CountingReader:
+    def __init__(self, head: bytes, file: IO[bytes]) -> None:
+        self.head, self.file, self.n_bytes = head, file, 0
+
+    def read(self, size: int) -> bytes:
+        data, self.head = self.head[:size], self.head[size:]
+        data += self.file.read(size - len(data))
+        self.n_bytes += len(data)
+        return data
+
+
+def _unpacked(path: str, name: str) -> Iterator[bytes]:
+    with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
+        head = file.read(2)
+        reader = _CountingReader(head, file)
+        source = cast("IO[bytes]", reader)
+        stream = gzip.GzipFile(fileobj=source, mode="rb") if head == b"\x1f\x8b" else source
+        n_bytes, size = 0, 0 if path == "-" else os.path.getsize(path)
+        try:
+            while chunk := stream.read(_CHUNK_BYTES):
+                n_bytes += len(chunk)
+                # Where the packed size is known, the whole is judged from its first megabytes.
+                ratio = n_bytes / reader.n_bytes
+                expected = max(n_bytes, ratio * size if n_bytes > 8 * _CHUNK_BYTES else 0)
+                if ratio > limits.MAX_GZIP_RATIO and expected > limits.GZIP_ALLOWANCE:
+                    raise ValueError(
+                        f"{name} unpacks to over {limits.MAX_GZIP_RATIO} times its size, which "
+                        "text does not; unpack it yourself if you trust it"
+                    )
+                yield chunk
+                if len(chunk) < _CHUNK_BYTES and stream is source:
+                    return  # a terminal would wait for a second end-of-file
+        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+            raise ValueError(f"{name} is a damaged or incomplete gzip file: {error}") from None
+
+
+def _decoded(chunks: Iterator[bytes], name: str, encoding: str | None) -> Iterator[str]:
+    head = next(chunks, b"")
+    encoding = unicode_encoding(head) or encoding
+    if encoding is None or not codecs.lookup(encoding).name.startswith(("utf-16", "utf-32")):
+        check_is_text(head, name)
+    chunks = chain([head], chunks)
+    if encoding is None:
+        # ASCII reads alike in every candidate, so the choice waits for the first other byte.
+        for chunk in chunks:
+            if not chunk.isascii():
+                chunk += next(chunks, b"")
+                encoding, chunks = guess_encoding(chunk, name), chain([chunk], chunks)
+                break
+            yield chunk.decode("ascii")
+    try:
+        yield from codecs.iterdecode(chunks, encoding or "ascii", "surrogateescape")
+    except UnicodeError:
+        raise ValueError(
+            f"{name} is not valid {encoding}: it is cut short, or needs another --encoding"
+        ) from None

@@ -1,0 +1,1 @@
+"""From sentences to candidates, features, vectors and similarity."""

@@ -1,0 +1,117 @@
+"""A text's distinct sentences, and how often each holds each term.
+
+Everything here and in the features is computed from the list of (sentence, term, count) entries,
+so time and memory are linear in the length of the text.
+"""
+
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+from scipy import sparse
+
+from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.text.analysis.candidates import find_prose
+from dppfast.text.splitting.words import split_words, stem
+
+# Counts in a longer text are scaled down to this many words, the length of a news article.
+_USUAL_WORDS = 1000
+
+
+class Passage:
+    """One or more documents, given as their sentences. A term is a word's stem.
+
+    Attributes
+    ----------
+    sentences, words, lengths
+        Each distinct sentence, its words, and their number.
+    numbers, documents
+        Its number among all sentences, and its document's.
+    is_prose
+        Whether it is fit to stand in a summary.
+    positions, document_sizes
+        How many sentences of prose its document has before it, and in all.
+    depths
+        The share of all its document's sentences that come before it.
+    terms, tokens, owners
+        The distinct terms; and for each word of the text, its term and its sentence.
+    rows, columns, counts
+        The entries: sentence, term and count, sorted by term and then by sentence.
+    """
+
+    def __init__(self, documents: Sequence[Sequence[str]]) -> None:
+        everything = list(chain.from_iterable(documents))
+        words = [split_words(sentence) for sentence in everything]
+        lengths = np.array([len(each) for each in words], dtype=np.int64)
+        n_sentences = np.array([len(each) for each in documents])
+        document = np.repeat(np.arange(len(documents)), n_sentences)
+        is_prose = find_prose(everything, words)
+        sizes = np.bincount(document, is_prose)
+        positions = np.cumsum(is_prose) - is_prose - (np.cumsum(sizes) - sizes)[document]
+
+        self.numbers = _first_occurrences([" ".join(each.split()) for each in everything])
+        self.sentences = [everything[number] for number in self.numbers]
+        self.words = [words[number] for number in self.numbers]
+        self.lengths = lengths[self.numbers]
+        self.documents = document[self.numbers]
+        self.positions = positions[self.numbers]
+        starts = np.cumsum(n_sentences) - n_sentences
+        self.depths = (self.numbers - starts[self.documents]) / n_sentences[self.documents]
+        self.document_sizes = np.maximum(sizes, 1)[self.documents]
+        self.is_prose = is_prose[self.numbers]
+        self._index_terms()
+        self._demote_repeats()
+
+    def __len__(self) -> int:
+        return len(self.sentences)
+
+    @property
+    def scale(self) -> float:
+        """The factor that makes counts comparable with those of a news article."""
+        return min(1.0, _USUAL_WORDS / max(len(self.tokens), 1))
+
+    def by_sentence(self, values: Array) -> Floats:
+        """Sum a value of each entry over each sentence."""
+        return np.asarray(np.bincount(self.rows, values, len(self)), dtype=np.float64)
+
+    def by_term(self, values: Array) -> Floats:
+        """Sum a value of each entry over each term."""
+        return np.asarray(np.bincount(self.columns, values, len(self.terms)), dtype=np.float64)
+
+    def weighted_counts(self, weights: Array) -> Floats:
+        """How often each term occurs, where each sentence counts as much as its weight."""
+        return self.by_term(self.counts * weights[self.rows])
+
+    def matrix(self, values: Array, sentences: Indices) -> sparse.csr_array:
+        """A value of each entry, as a matrix of these sentences by all terms."""
+        row_of = np.full(len(self), len(sentences))
+        row_of[sentences] = np.arange(len(sentences))
+        rows = row_of[self.rows]
+        offsets = np.cumsum(np.bincount(rows + 1, minlength=len(sentences) + 2)[:-1])
+        order = np.argsort(rows, kind="stable")[: offsets[-1]]
+        entries = values[order], self.columns[order], offsets
+        return sparse.csr_array(entries, shape=(len(sentences), len(self.terms)))
+
+    def _index_terms(self) -> None:
+        numbers: dict[str, int] = {}
+        stems = map(stem, chain.from_iterable(self.words))
+        tokens = [numbers.setdefault(term, len(numbers)) for term in stems]
+        self.terms = list(numbers)
+        self.tokens = np.array(tokens, dtype=np.int64)
+        self.owners = np.repeat(np.arange(len(self)), self.lengths)
+        keys, self.counts = np.unique(self.tokens * len(self) + self.owners, return_counts=True)
+        self.columns, self.rows = np.divmod(keys, len(self))
+
+    def _demote_repeats(self) -> None:
+        """A sentence that differs from an earlier one only in case or punctuation is no prose."""
+        prose = np.flatnonzero(self.is_prose)
+        wordings = [" ".join(self.words[number]).lower() for number in prose]
+        self.is_prose[prose] = False
+        self.is_prose[prose[_first_occurrences(wordings)]] = True
+
+
+def _first_occurrences(keys: Sequence[str]) -> Indices:
+    first: dict[str, int] = {}
+    for number, key in enumerate(keys):
+        first.setdefault(key, number)
+    return np.array(list(first.values()), dtype=np.int64)

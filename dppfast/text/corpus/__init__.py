@@ -1,0 +1,1 @@
+"""Many texts at once: workers, clusters and scoring."""

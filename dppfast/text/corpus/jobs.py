@@ -1,0 +1,77 @@
+"""Summarizing files and corpora as one ordered stream."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from dppfast.files import records
+from dppfast.files.corpora import Corpus
+from dppfast.files.reading import TextFile
+from dppfast.text import rendering
+from dppfast.text.corpus.named_model import NamedModel
+from dppfast.text.corpus.workers import map_with_model
+from dppfast.validation import limits
+
+RENDERERS = {"text": rendering.to_text, "json": rendering.to_json, "html": rendering.to_html}
+
+
+class Job(NamedTuple):
+    """A text to summarize. `label` heads its output, and `place` any complaint about it."""
+
+    text: str | list[str]
+    label: Any
+    place: str
+    default_format: str = "text"
+
+
+def read_jobs(
+    sources: Sequence[str], corpus: Corpus, on_error: Callable[[Exception], None]
+) -> Iterator[Job]:
+    """A job for each text file, and for each row of a corpus, read with `corpus`'s settings."""
+    for source in sources:
+        try:
+            file = None if records.is_corpus(source) else TextFile(source, corpus.encoding)
+            if file is None or corpus.text_column or records.is_json_lines(file):
+                records.check_source(source)
+                for row in corpus.rows_of(file or source):
+                    yield Job(row.text, row.id, row.place, "json")
+            else:
+                yield Job(file.read(), source if len(sources) > 1 else None, file.name)
+        except (OSError, ValueError) as error:
+            on_error(error)
+
+
+def merge_jobs(jobs: Iterable[Job]) -> Iterator[Job]:
+    """One job with the documents of all, if there are any."""
+    documents, length = [], 0
+    for job in jobs:
+        for document in [job.text] if isinstance(job.text, str) else job.text:
+            documents.append(document)
+            length += len(document)
+        limits.check_text_size(length, "the text of all the documents")
+    if documents:
+        yield Job(documents, None, "the documents")
+
+
+def run_jobs(
+    model: NamedModel,
+    jobs: Iterable[Job],
+    query: str | None = None,
+    output_format: str | None = None,
+    n_jobs: int | None = None,
+) -> Iterator[str | ValueError]:
+    """Each job's summary, rendered, or the reason that it has none."""
+    return map_with_model(partial(_run, query, output_format), model, jobs, n_jobs)
+
+
+def _run(
+    query: str | None, output_format: str | None, model: NamedModel, job: Job
+) -> str | ValueError:
+    summarizer = model.summarizer  # a model that cannot be loaded is no fault of this job
+    try:
+        summary = summarizer.summarize(job.text, query=query)
+    except ValueError as error:
+        return ValueError(f"{job.place}: {error}")
+    if not summary.all_spans:
+        return ValueError(f"{job.place}: it has no sentences to summarize")
+    return RENDERERS[output_format or job.default_format](summary, job.label)

@@ -1,0 +1,78 @@
+"""ROUGE scores as they are usually reported: ``rouge-score``, stemming, F1, times 100."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from dppfast._extras import import_extra
+from dppfast.core.arrays import Floats
+from dppfast.files.corpora import Row
+from dppfast.text.corpus.named_model import NamedModel
+from dppfast.text.corpus.workers import map_with_model
+from dppfast.text.splitting.sentences import find_sentences
+
+METRICS = {"rouge1": "ROUGE-1", "rouge2": "ROUGE-2", "rougeLsum": "ROUGE-Lsum"}
+
+
+def lead(text: str, n_sentences: int = 3) -> str:
+    """The first sentences of a text, one a line: the baseline to beat on news."""
+    return "\n".join(sentence.text for sentence in find_sentences(text)[:n_sentences])
+
+
+def rouge(summary: str, references: str | Sequence[str]) -> Floats:
+    """The `METRICS` of a summary that has a sentence a line, averaged over the references."""
+    references = [references] if isinstance(references, str) else references
+    scores = [_scorer().score(_in_lines(reference), summary) for reference in references]
+    f1 = np.array([[score[metric].fmeasure for metric in METRICS] for score in scores])
+    return np.asarray(100 * f1.mean(axis=0))
+
+
+def bootstrap(scores: Floats, n_resamples: int = 2000) -> tuple[Floats, Floats, Floats]:
+    """The mean over the first axis, and the ends of its 95% percentile interval."""
+    rng, n_rows = np.random.default_rng(0), len(scores)
+    means = [scores[rng.integers(n_rows, size=n_rows)].mean(axis=0) for _ in range(n_resamples)]
+    low, high = np.percentile(means, [2.5, 97.5], axis=0)
+    return scores.mean(axis=0), low, high
+
+
+def score_rows(
+    model: NamedModel, rows: Iterable[Row], n_jobs: int | None = None
+) -> Iterator[Floats]:
+    """For each row, the model's `METRICS` above those of Lead-3."""
+    _scorer()  # a missing extra shows before any work is done
+    return map_with_model(_score_row, model, rows, n_jobs)
+
+
+def comparison_table(scores: Iterable[Floats]) -> str:
+    """The means and intervals of what `score_rows` gave, and of the paired difference."""
+    ours, baseline = np.array(list(scores)).transpose(1, 0, 2)
+    table = [[f"{len(ours):,} article{'s' * (len(ours) != 1)}", *METRICS.values()]]
+    for name, values, sign in (
+        ("dppfast", ours, ""),
+        ("Lead-3", baseline, ""),
+        ("difference", ours - baseline, "+"),
+    ):
+        cell = f"{{:{sign}.2f}} [{{:{sign}.2f}}, {{:{sign}.2f}}]"
+        table.append([name, *map(cell.format, *bootstrap(values))])
+    lines = ["".join([f"{name:<18}", *(f"{cell:<25}" for cell in cells)]) for name, *cells in table]
+    return "\n".join([*map(str.rstrip, lines), "F1 with stemming, and 95% bootstrap intervals"])
+
+
+def _score_row(model: NamedModel, row: Row) -> Floats:
+    summaries = str(model.summarizer.summarize(row.text)), lead(row.joined_text())
+    return np.array([rouge(summary, row.references) for summary in summaries])
+
+
+def _in_lines(reference: str) -> str:
+    """ROUGE-Lsum takes a line for a sentence, so a reference on one line is split."""
+    if "\n" in reference.strip():
+        return reference
+    return "\n".join(sentence.text for sentence in find_sentences(reference))
+
+
+@cache
+def _scorer() -> Any:
+    scorer = import_extra("rouge_score.rouge_scorer", "train")
+    return scorer.RougeScorer(list(METRICS), use_stemmer=True)

@@ -1,0 +1,124 @@
+"""Applying one model to a stream of items, on local cores or on a Dask cluster."""
+
+import gc
+import pickle
+import signal
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from importlib import import_module
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from threading import current_thread, main_thread
+from typing import Any, TypeVar
+
+import joblib
+from joblib.parallel import get_active_backend
+
+Model = TypeVar("Model")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_ITEMS_PER_TASK = 8
+_TASKS_PER_ROUND = 32  # for each worker
+
+
+def map_with_model(
+    function: Callable[[Model, Item], Result],
+    model: Model,
+    items: Iterable[Item],
+    n_jobs: int | None = None,
+) -> Iterator[Result]:
+    """Yield ``function(model, item)`` for each item, in order, reading a bounded way ahead.
+
+    The work goes to joblib's active backend, and each worker receives the model once.
+    """
+    backend, _ = get_active_backend()
+    if type(backend).__name__ == "DaskDistributedBackend":
+        from dppfast.text.corpus import cluster
+
+        # Waiting for tasks from inside one, as under a grid search, could take every thread.
+        if not cluster.inside_task():
+            tasks = _chunks(items, _ITEMS_PER_TASK)
+            return cluster.map_on_cluster(backend, function, model, tasks)
+    elif joblib.effective_n_jobs(n_jobs) > 1:
+        if type(backend).__name__ in ("LokyBackend", "MultiprocessingBackend"):
+            return _map_on_processes(function, model, items, n_jobs)
+        return _map_in_rounds(_apply, function, model, items, n_jobs)
+    return (function(model, item) for item in items)
+
+
+def start_workers(n_jobs: int | None, module: str) -> None:
+    """Start joblib's processes, and have each import a slow module.
+
+    They ignore Ctrl-C, which would print a traceback in mid-import; joblib ends them instead.
+    """
+    n_workers = joblib.effective_n_jobs(n_jobs)
+    if n_workers == 1 or current_thread() is not main_thread():
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # which new processes inherit
+    try:
+        imports = [joblib.delayed(_load)(module)] * n_workers
+        started = joblib.Parallel(n_jobs, batch_size=1, return_as="generator")(imports)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    list(started)
+
+
+def _load(module: str) -> None:
+    # Imports make many lasting objects, which the collector would search again and again.
+    gc.disable()
+    try:
+        import_module(module)
+        gc.freeze()
+    finally:
+        gc.enable()
+
+
+def _map_on_processes(
+    function: Callable[[Model, Item], Result],
+    model: Model,
+    items: Iterable[Item],
+    n_jobs: int | None,
+) -> Iterator[Result]:
+    # joblib would pickle the model into every task; a private file is read once by each process.
+    with TemporaryDirectory(prefix="dppfast-") as folder:
+        path = Path(folder, "model")
+        with path.open("wb") as file:
+            pickle.dump(joblib.wrap_non_picklable_objects(model, keep_wrapper=False), file)
+        yield from _map_in_rounds(_apply_stored, function, path, items, n_jobs)
+
+
+def _map_in_rounds(
+    task: Callable[..., list[Result]],
+    function: Callable[..., Result],
+    model: object,
+    items: Iterable[Item],
+    n_jobs: int | None,
+) -> Iterator[Result]:
+    # Given the whole stream, joblib would run ahead of a slow consumer and pile results up.
+    round_size = _TASKS_PER_ROUND * joblib.effective_n_jobs(n_jobs)
+    with joblib.Parallel(n_jobs, batch_size=1) as parallel:
+        for chunks in _chunks(_chunks(items, _ITEMS_PER_TASK), round_size):
+            for results in parallel(joblib.delayed(task)(function, model, c) for c in chunks):
+                yield from results
+
+
+def _apply(function: Callable[..., Result], model: object, items: list[Item]) -> list[Result]:
+    return [function(model, item) for item in items]
+
+
+def _apply_stored(function: Callable[..., Result], path: Path, items: list[Item]) -> list[Result]:
+    return _apply(function, _stored_model(path), items)
+
+
+@lru_cache(maxsize=1)
+def _stored_model(path: Path) -> Any:
+    with path.open("rb") as file:
+        return pickle.load(file)
+
+
+def _chunks(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
+    stream = iter(items)
+    while chunk := list(islice(stream, size)):
+        yield chunk

@@ -1,0 +1,172 @@
+"""From an analysed text to the numbers of its summary's sentences."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from dppfast.core import greedy
+from dppfast.core.arrays import Floats, Indices
+from dppfast.core.batch import Batch
+from dppfast.core.laws import constructors
+from dppfast.text.analysis.features import lacks_tense, refers_back, splits_quotation
+from dppfast.text.analysis.query import relevance_to
+from dppfast.text.analysis.recipes import Analysis
+from dppfast.text.decoding.budget import Budget
+from dppfast.text.decoding.mbr import ExpectedRouge, most_central
+from dppfast.text.decoding.reference import TRAINED_SIZE, term_features
+from dppfast.text.model import Model
+from dppfast.text.splitting.words import count_words
+
+DECODERS = ("mbr", "map", "sample")
+SHORTLIST = 200
+MAX_SUMMARY_SENTENCES = 2_000
+
+# What a sentence that answers the query perfectly gains in log-quality.
+_QUERY_TILT = 2.5
+# A reference is about this long, relative to a draw; but one who sets a word budget wants it all.
+_REFERENCE_LENGTH = 0.6
+# What ROUGE cannot see, in units of F1 for a summary of three sentences.
+_QUALITY_WEIGHT = 0.009
+_QUERY_WEIGHT = 0.08
+_REPETITION_COST, _REPETITION_STARTS = 0.3, 0.45
+_DANGLING_COST = 0.01
+_FRAGMENT_COST = 0.003
+
+
+class Request(NamedTuple):
+    """The summarizer's decoding parameters, checked."""
+
+    n_sentences: int | str | None
+    max_words: int | None
+    decoder: str
+    n_samples: int
+    seed: int
+    query: str | None = None
+
+
+class Decoder:
+    """The DPP on a text's best candidates, and the ways to get a summary from it.
+
+    Candidates are numbered from the best quality down; `sentences` maps them to the passage's.
+    """
+
+    def __init__(self, model: Model, analysis: Analysis, request: Request) -> None:
+        self._model, self._analysis, self._request = model, analysis, request
+        log_quality = model.quality(analysis.features())
+        relevance = np.zeros(len(log_quality))
+        if request.query:
+            relevance = relevance_to(request.query, analysis, model.embedder)
+            tilted = log_quality + _QUERY_TILT * relevance
+            # At the same total weight, a DPP of random size draws about as many sentences.
+            log_quality = tilted + (logsumexp(2 * log_quality) - logsumexp(2 * tilted)) / 2
+        lengths = np.array([count_words(sentence) for sentence in analysis.passage.sentences])
+        self.sentences, self._size = _shortlist(analysis, log_quality, lengths, request)
+        self._relevance = relevance[self.sentences]
+        self._log_quality = np.clip(log_quality[self.sentences], -100, 100)
+        self._is_settled = self._size == len(self.sentences)
+        if self._is_settled:
+            self.probabilities = np.ones(len(self.sentences))
+            return
+        if (self._size or 0) > MAX_SUMMARY_SENTENCES:
+            raise ValueError(
+                f"a summary of {self._size:,} sentences is over the limit of "
+                f"{MAX_SUMMARY_SENTENCES:,}; ask for less, or summarize the text in parts"
+            )
+        self._similarity = analysis.similarity(self.sentences)
+        self._dpp = constructors.from_kernel(self._similarity, np.exp(self._log_quality))
+        self.probabilities = self._dpp.inclusion_probabilities(self._size)
+        wanted = np.inf if _fills_words(request) else self._size or 0
+        self._budget = Budget(lengths[self.sentences], request.max_words or np.inf, wanted)
+
+    def decode(self) -> Indices:
+        """The summary's sentences, ascending. One alone may be longer than `max_words`."""
+        return np.sort(self.sentences if self._is_settled else self.sentences[self._choose()])
+
+    def _choose(self) -> list[int]:
+        budget, decoder = self._budget, self._request.decoder
+        if decoder == "map":
+            size = budget.sentences or max(1, round(self._dpp.mean_size))
+            return budget._replace(sentences=size).fill([], self._greedy_order())
+        draws = self._draw()
+        if decoder == "sample":
+            chosen = draws.as_list()[0].tolist()
+        elif self._model.reference is None:
+            chosen = most_central(draws, self._analysis.vectors[self.sentences])
+        else:
+            return self._utility().best(draws, budget)
+        return (
+            budget.fill(chosen, self._greedy_order()) if len(chosen) < budget.sentences else chosen
+        )
+
+    def _draw(self) -> Batch:
+        """Draws that are within the budget and not empty, or else the best sentence alone."""
+        request = self._request
+        draws = self._dpp.draw(request.n_samples, self._size, request.seed, method="ffs", n_jobs=1)
+        draws = self._budget.trim(draws)
+        if not len(draws.items):
+            return Batch(np.array([0]), np.array([0, 1]))
+        return Batch(draws.items, np.unique(draws.offsets))
+
+    def _greedy_order(self) -> Indices:
+        size = self._size
+        if size is None or self._request.max_words is not None:
+            size = len(self.sentences)
+        similarity, quality = self._similarity, np.exp(self._log_quality)
+        return greedy.from_rows(similarity.__getitem__, similarity.diagonal(), size, quality)
+
+    def _utility(self) -> ExpectedRouge:
+        assert self._model.reference is not None
+        passage = self._analysis.passage
+        probabilities = np.zeros(len(passage))
+        probabilities[self.sentences] = self.probabilities + 1e-12
+        features = term_features(passage, self._analysis.terms, probabilities)
+        log_rates = self._model.reference(features)
+        rates = np.exp(log_rates - log_rates.max())
+        length = float(probabilities @ passage.lengths / min(probabilities.sum(), 1))
+        if not _fills_words(self._request):
+            length *= _REFERENCE_LENGTH
+        counts = passage.matrix(passage.counts, self.sentences)
+        return ExpectedRouge(counts, rates, length, self._adjustments())
+
+    def _adjustments(self) -> Floats:
+        """Favour quality and relevance; charge for what a reader would stumble over."""
+        passage, sentences = self._analysis.passage, self.sentences
+        alone = _QUALITY_WEIGHT * self._log_quality + _QUERY_WEIGHT * self._relevance
+        alone -= _FRAGMENT_COST * (lacks_tense(passage) | splits_quotation(passage))[sentences]
+        alone -= np.average(alone, weights=self.probabilities + 1e-12)
+        # An opening "He" costs nothing where the sentence before it is chosen too.
+        dangles = (refers_back(passage) & (passage.positions > 0))[sentences]
+        follows = dangles[:, None] & (sentences[:, None] == sentences + 1)
+        repeats = np.maximum(self._similarity - _REPETITION_STARTS, 0) ** 2
+        adjustments = (_DANGLING_COST * (follows | follows.T) - _REPETITION_COST * repeats) / 2
+        np.fill_diagonal(adjustments, alone - _DANGLING_COST * dangles)
+        return np.asarray(adjustments * min(1, TRAINED_SIZE / self.probabilities.sum()))
+
+
+def _fills_words(request: Request) -> bool:
+    return request.n_sentences == "auto" and request.max_words is not None
+
+
+def _shortlist(
+    analysis: Analysis, log_quality: Floats, lengths: Indices, request: Request
+) -> tuple[Indices, int | None]:
+    """The sentences that the DPP is built on, best first, and the size of its draws."""
+    is_candidate, max_words = analysis.is_candidate, request.max_words or np.inf
+    order = np.lexsort((-log_quality, ~is_candidate))
+    if not (is_candidate & (lengths <= max_words)).any():
+        return order[:1], 1
+    order = order[lengths[order] <= max_words]
+    candidates = order[is_candidate[order]]
+    size = request.n_sentences
+    if _fills_words(request):
+        if lengths.sum() <= max_words:
+            return order, len(order)
+        size = int(np.searchsorted(np.cumsum(lengths[candidates]), max_words, side="right"))
+    elif isinstance(size, str):
+        size = TRAINED_SIZE
+    assert not isinstance(size, str)
+    if size is not None and size > len(candidates):
+        # Headlines and the like make up the number only where the prose runs out.
+        return order[:size], min(size, len(order))
+    return candidates[: max(SHORTLIST, 2 * (size or 0))], size

@@ -1,0 +1,126 @@
+"""Minimum Bayes risk decoding: of many draws, keep the one with the best expected utility."""
+
+import numpy as np
+from scipy import sparse
+from scipy.special import pdtrc
+
+from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.core.batch import Batch
+from dppfast.text.analysis.embeddings import unit_rows
+from dppfast.text.decoding.budget import Budget
+
+# The share of a reference's words that are found in its article.
+_FOUND_IN_TEXT = 0.8
+_MOST_REPEATS = 40
+# Short summaries are refined from several draws, so that the seed seldom matters.
+_SENTENCES_REFINED = 12
+_MOST_ROUNDS = 4
+
+
+def most_central(draws: Batch, vectors: Floats) -> list[int]:
+    """The paper's choice: the draw whose vector has the highest mean cosine with all the draws'."""
+    summaries = unit_rows(_membership(draws, len(vectors)) @ vectors)
+    return _subset(draws, int((summaries @ summaries.mean(axis=0)).argmax()))
+
+
+class ExpectedRouge:
+    """ROUGE-1 F1 against a reference whose count of each term is Poisson, plus some adjustments.
+
+    Parameters
+    ----------
+    counts : sparse matrix of shape (n_candidates, n_terms)
+        How often each candidate holds each term.
+    rates : ndarray of shape (n_terms,)
+        Each term's expected count in the reference, up to a common factor.
+    reference_length : float
+        The number of words in the reference.
+    adjustments : ndarray of shape (n_candidates, n_candidates)
+        Symmetric. A summary gains the sum of the entries in its rows and columns.
+    """
+
+    def __init__(
+        self, counts: sparse.csr_array, rates: Floats, reference_length: float, adjustments: Floats
+    ) -> None:
+        used, columns = np.unique(counts.indices, return_inverse=True)
+        self._counts = sparse.csr_array(
+            (counts.data, columns, counts.indptr), shape=(counts.shape[0], len(used))
+        )
+        self._rows = np.repeat(np.arange(counts.shape[0]), np.diff(counts.indptr))
+        self._lengths = np.bincount(self._rows, counts.data, counts.shape[0])
+        self._reference_length = reference_length
+        self._adjustments = adjustments
+        rates = rates[used] * _FOUND_IN_TEXT * reference_length / rates.sum()
+        self._hits = _expected_hits(rates, np.bincount(columns, counts.data))
+
+    def best(self, draws: Batch, budget: Budget) -> list[int]:
+        """Take the best few draws, improve each by exchanging sentences, and keep the best."""
+        _, distinct = np.unique(-self.of(draws), return_index=True)
+        n_starts = max(1, _SENTENCES_REFINED // int(draws.sizes.max()))
+        refined: dict[frozenset[int], float] = {}
+        for draw in distinct[:n_starts]:
+            self._refine(_subset(draws, draw), budget, refined)
+        return sorted(max(refined, key=refined.__getitem__))
+
+    def of(self, draws: Batch) -> Floats:
+        """The utility of each draw."""
+        members = _membership(draws, len(self._lengths))
+        counts = members @ self._counts
+        owners = np.repeat(np.arange(counts.shape[0]), np.diff(counts.indptr))
+        hits = np.bincount(owners, self._look_up(counts.indices, counts.data), counts.shape[0])
+        f1 = 2 * hits / (members @ self._lengths + self._reference_length)
+        adjustments = (members @ self._adjustments)[draws.owners, draws.items]
+        return np.asarray(f1 + np.bincount(draws.owners, adjustments, len(f1)))
+
+    def with_each(self, chosen: list[int]) -> Floats:
+        """The utility of the chosen candidates together with each other one in turn."""
+        columns, counts, n_candidates = self._counts.indices, self._counts.data, len(self._lengths)
+        is_chosen = np.zeros(n_candidates)
+        is_chosen[chosen] = 1
+        held = np.bincount(columns, counts * is_chosen[self._rows]).astype(np.int64)
+        hits = self._look_up(np.arange(len(held)), held)
+        gains = self._look_up(columns, held[columns] + counts) - hits[columns]
+        total = hits.sum() + np.bincount(self._rows, gains, n_candidates)
+        f1 = 2 * total / (self._lengths + self._lengths @ is_chosen + self._reference_length)
+        shared = self._adjustments[chosen].sum(axis=0)
+        return np.asarray(f1 + shared @ is_chosen + 2 * shared + self._adjustments.diagonal())
+
+    def _refine(
+        self, chosen: list[int], budget: Budget, refined: dict[frozenset[int], float]
+    ) -> None:
+        """Exchange each sentence in turn for the best that fits, until none changes."""
+        n_unchanged = 0
+        for _ in range(_MOST_ROUNDS * len(chosen)):
+            dropped = chosen.pop(0)
+            added, utility = self._add_best(chosen, budget)
+            n_unchanged = n_unchanged + 1 if added == dropped else 1
+            while len(chosen) < budget.sentences and budget.fitting(chosen).any():
+                _, utility = self._add_best(chosen, budget)
+                n_unchanged = 1
+            if n_unchanged == len(chosen) or frozenset(chosen) in refined:
+                break
+        refined[frozenset(chosen)] = utility
+
+    def _add_best(self, chosen: list[int], budget: Budget) -> tuple[int, float]:
+        utilities = np.where(budget.fitting(chosen), self.with_each(chosen), -np.inf)
+        chosen.append(int(utilities.argmax()))
+        return chosen[-1], float(utilities.max())
+
+    def _look_up(self, terms: Indices, counts: Indices) -> Floats:
+        return np.asarray(self._hits[terms, np.minimum(counts, _MOST_REPEATS)])
+
+
+def _expected_hits(rates: Floats, available: Array) -> Floats:
+    """E[min(c, count in the reference)] for each term, and each count c that can occur."""
+    terms, repeats = np.nonzero(np.arange(_MOST_REPEATS) < available[:, None])
+    exceeds = np.zeros((len(rates), _MOST_REPEATS + 1))
+    exceeds[terms, repeats + 1] = pdtrc(repeats, rates[terms])
+    return np.cumsum(exceeds, axis=1)
+
+
+def _membership(draws: Batch, n_candidates: int) -> sparse.csr_array:
+    entries = np.ones(len(draws.items), dtype=np.int64), draws.items, draws.offsets
+    return sparse.csr_array(entries, shape=(len(draws.offsets) - 1, n_candidates))
+
+
+def _subset(draws: Batch, number: int) -> list[int]:
+    return [int(item) for item in draws.items[draws.offsets[number] : draws.offsets[number + 1]]]

@@ -1,1 +1,0 @@
-"""Reading texts, corpora, tables and word vectors as people save them."""

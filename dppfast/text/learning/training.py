@@ -1,0 +1,193 @@
+"""Learning a model from articles and their highlights, in memory that the corpus does not set.
+
+The corpus is read once. Its sentences go to a temporary file, from which the word vectors are
+trained; the lexicon counts every article; and the weights are fitted on a uniform sample.
+"""
+
+import json
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from tqdm import tqdm
+
+from dppfast.core.arrays import Array, Floats
+from dppfast.core.laws import constructors
+from dppfast.text.analysis.embeddings import Encoder, WordVectors
+from dppfast.text.analysis.lexicon import Lexicon, count_in_reference, tally
+from dppfast.text.analysis.passage import Passage
+from dppfast.text.analysis.recipes import Analysis
+from dppfast.text.corpus.workers import map_with_model
+from dppfast.text.decoding.reference import TRAINED_SIZE, term_features
+from dppfast.text.learning.oracle import oracle_extract
+from dppfast.text.model import Linear, Model, as_matrix
+from dppfast.text.splitting.sentences import find_sentences
+
+Item = TypeVar("Item")
+
+# Ample for some fifty weights each; an article has ten terms for each sentence.
+QUALITY_ARTICLES = 10_000
+REFERENCE_ARTICLES = 3_000
+_MOST_CANDIDATES = 100
+# The precision of a normal prior on each weight of the reference model.
+_PRIOR_STRENGTH = 10.0
+
+
+class Example(NamedTuple):
+    """Each document's sentences, and the summary that a person wrote."""
+
+    documents: list[list[str]]
+    reference: str
+
+
+@dataclass
+class Trainer:
+    """The steps of training. `quality` is an unfitted estimator, which is fitted in place."""
+
+    recipe: str
+    embedder: WordVectors | Encoder | None
+    quality: Any
+    seed: int
+    n_jobs: int | None
+    verbose: bool
+
+    def train(self, pairs: Iterable[tuple[list[str], str]]) -> Model:
+        """Learn from (documents, reference) pairs."""
+        with TemporaryDirectory(prefix="dppfast-") as folder:
+            words = _WordFile(Path(folder, "words"), self.verbose)
+            lexicon, examples = self._read(pairs, words)
+            embedder = self.embedder or WordVectors.train(words, words.n_words, self.seed)
+        if self.recipe == "paper":
+            lexicon = Lexicon(lexicon.n_articles)
+        elif isinstance(embedder, WordVectors):
+            embedder = embedder.weighted(lexicon)
+        model = Model(self.recipe, embedder, lexicon, Linear.empty(), None)
+        model = replace(model, quality=self._fit_quality(model, examples))
+        if self.recipe == "paper":
+            return model
+        return replace(model, reference=self._fit_reference(model, examples[:REFERENCE_ARTICLES]))
+
+    def _read(
+        self, pairs: Iterable[tuple[list[str], str]], words: "_WordFile"
+    ) -> tuple[Lexicon, list[Example]]:
+        lexicon, rng, n_unusable = Lexicon(), np.random.default_rng(self.seed), 0
+        sample: list[Example] = []
+        results = map_with_model(_parse, None, pairs, self.n_jobs)
+        with words.path.open("w", encoding="utf-8") as file:
+            for parsed in progress(results, "Reading", self.verbose):
+                if parsed is None:
+                    n_unusable += 1
+                    continue
+                example, sentences, terms, counts = parsed
+                lexicon.add(terms, counts)
+                file.write(json.dumps(sentences) + "\n")
+                words.n_words += sum(map(len, sentences))
+                # A reservoir, which also ends up shuffled.
+                place = int(rng.integers(lexicon.n_articles))
+                if len(sample) < QUALITY_ARTICLES:
+                    sample.append(example)
+                    sample[place], sample[-1] = example, sample[place]
+                elif place < QUALITY_ARTICLES:
+                    sample[place] = example
+        problem = "under two sentences, or no word in common with their highlights"
+        if not sample:
+            raise ValueError(
+                f"there is nothing to learn from: all {n_unusable} articles have {problem}"
+            )
+        if n_unusable:
+            share = f"{n_unusable:,} of {n_unusable + lexicon.n_articles:,}"
+            warnings.warn(f"articles left out: {share}, with {problem}", stacklevel=4)
+        return lexicon.pruned(), sample
+
+    def _fit_quality(self, model: Model, examples: list[Example]) -> Linear:
+        results = map_with_model(_ground_set, model, examples, self.n_jobs)
+        names, features, similarities, extracts = zip(
+            *progress(results, "Sentences", self.verbose, len(examples)), strict=True
+        )
+        self.quality.fit(list(zip(features, similarities, strict=True)), extracts)
+        return Linear.trained_on(features, names[0], self.quality.coef_, self.quality.intercept_)
+
+    def _fit_reference(self, model: Model, examples: list[Example]) -> Linear:
+        from sklearn.linear_model import PoissonRegressor
+
+        results = map_with_model(_term_table, model, examples, self.n_jobs)
+        names, features, counts = zip(
+            *progress(results, "Terms", self.verbose, len(examples)), strict=True
+        )
+        y = np.concatenate(counts)
+        regression = PoissonRegressor(alpha=_PRIOR_STRENGTH / len(y), solver="newton-cholesky")
+        regression.fit(np.concatenate(features, dtype=np.float64), y)
+        return Linear.trained_on(features, names[0], regression.coef_, regression.intercept_)
+
+
+@dataclass
+class _WordFile:
+    """Sentences as lists of words, a line an article, to be read as often as Word2Vec asks."""
+
+    path: Path
+    verbose: bool
+    n_words: int = 0
+
+    def __iter__(self) -> Iterator[list[str]]:
+        with self.path.open(encoding="utf-8") as file:
+            for line in progress(file, "Word vectors", self.verbose):
+                yield from json.loads(line)
+
+
+def progress(
+    articles: Iterable[Item], label: str, verbose: bool, total: int | None = None
+) -> Iterator[Item]:
+    """The articles, with a progress bar on standard error if one is wanted."""
+    yield from tqdm(articles, label, total, unit=" articles", disable=not verbose, leave=False)
+
+
+def _parse(
+    _: None, pair: tuple[list[str], str]
+) -> tuple[Example, list[list[str]], list[str], Floats] | None:
+    documents, reference = pair
+    example = Example([[s.text for s in find_sentences(each)] for each in documents], reference)
+    if not any(example.documents):
+        return None
+    passage = Passage(example.documents)
+    counts = tally(passage, reference)
+    if len(passage) < 2 or not counts[:, 1].any():
+        return None
+    words = [[word.lower() for word in sentence] for sentence in passage.words]
+    return example, words, passage.terms, counts
+
+
+def _analyse(model: Model, example: Example) -> tuple[Analysis, Array]:
+    """An article as the model would see it had it not been counted, and its candidates."""
+    passage = Passage(example.documents)
+    own = tally(passage, example.reference)
+    analysis = Analysis(passage, model.recipe, model.embedder, model.lexicon, own)
+    candidates = np.flatnonzero(analysis.is_candidate)
+    earliest = np.argsort(passage.positions[candidates], kind="stable")[:_MOST_CANDIDATES]
+    return analysis, candidates[earliest]
+
+
+def _ground_set(model: Model, example: Example) -> tuple[list[str], Array, Floats, list[int]]:
+    analysis, candidates = _analyse(model, example)
+    features = analysis.features()
+    sentences = [analysis.passage.sentences[number] for number in candidates]
+    return (
+        list(features),
+        as_matrix(features, list(features))[candidates].astype(np.float32),
+        analysis.similarity(candidates),
+        oracle_extract(sentences, example.reference, TRAINED_SIZE),
+    )
+
+
+def _term_table(model: Model, example: Example) -> tuple[list[str], Array, Floats]:
+    analysis, candidates = _analyse(model, example)
+    quality = np.exp(model.quality(analysis.features())[candidates])
+    dpp = constructors.from_kernel(analysis.similarity(candidates), quality)
+    probabilities = np.zeros(len(analysis.passage))
+    probabilities[candidates] = dpp.inclusion_probabilities(min(TRAINED_SIZE, len(candidates)))
+    features = term_features(analysis.passage, analysis.terms, probabilities)
+    table = as_matrix(features, list(features)).astype(np.float32)
+    return list(features), table, count_in_reference(analysis.passage, example.reference)

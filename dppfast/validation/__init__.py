@@ -1,0 +1,1 @@
+"""Checks of what users pass in, made once for every front end."""

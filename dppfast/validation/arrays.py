@@ -1,0 +1,111 @@
+"""Matrices, qualities and item numbers. Plain arrays pass without importing scikit-learn."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from dppfast.core.arrays import Array, Floats, Indices, is_dask_array
+from dppfast.core.memory import require_memory
+
+_TYPES = tuple(map(np.dtype, (np.float64, np.float32, np.complex128, np.complex64)))
+
+
+def as_matrix(X: Any, *, keep_sparse: bool = False) -> Any:
+    """A two-dimensional float or complex array, or a CSR matrix; a copy only if need be.
+
+    NaN and infinity are left for the core to find, during a pass that it makes anyway.
+    """
+    if hasattr(X, "__dask_graph__"):
+        raise ValueError(
+            "Only DPPSampler.fit reads Dask arrays, with kernel='linear' or 'cosine'. "
+            "For anything else pass X.compute(), if that fits in memory."
+        )
+    if np.ma.is_masked(X):
+        raise ValueError("The input has masked entries. Remove those items, or fill them in.")
+    if isinstance(X, np.ndarray):
+        X = np.asarray(X)
+        if X.dtype in _TYPES and X.ndim == 2 and X.size:
+            return X
+    if not hasattr(X, "toarray") and _is_complex(X):
+        X = np.asarray(X, dtype=np.complex128)
+        if X.ndim != 2 or not X.size:
+            raise ValueError(f"Expected a matrix with a row for each item; got shape {X.shape}.")
+        return X
+    if hasattr(X, "toarray") and X.dtype.kind == "c":
+        X = X.tocsr()
+    else:
+        from sklearn.utils import check_array
+
+        X = check_array(X, accept_sparse="csr", dtype=list(_TYPES[:2]), ensure_all_finite=False)
+    if keep_sparse or not hasattr(X, "toarray"):
+        return X
+    require_memory(
+        8 * math.prod(X.shape),
+        "This sparse matrix, made dense,",
+        "Give features instead (sklearn.kernel_approximation.Nystroem makes some), "
+        "to a sampler or to dppfast.select.",
+    )
+    return X.toarray()
+
+
+def is_stored(X: Any) -> bool:
+    """Whether X is a matrix that should stay on its disk or cluster, and can."""
+    if not is_dask_array(X):
+        # joblib maps the arrays that it sends to workers, to files that it soon deletes.
+        filename = getattr(X, "filename", None) if isinstance(X, np.memmap) else None
+        is_mapped = filename is not None and "joblib_memmapping" not in str(filename)
+        return is_mapped and X.ndim == 2 and 0 < X.shape[1] < len(X) and X.dtype.kind in "biuf"
+    if np.isnan(X.shape).any():
+        raise ValueError("The Dask array's shape is unknown. Call X.compute_chunk_sizes() first.")
+    if X.ndim != 2 or not X.size or X.dtype.kind not in "biuf":
+        raise ValueError(
+            f"Expected real features, a row an item; got {X.dtype} of shape {X.shape}."
+        )
+    return True
+
+
+def _is_complex(X: Any) -> bool:
+    if hasattr(X, "dtypes") and hasattr(X, "columns"):
+        return any(getattr(dtype, "kind", "") == "c" for dtype in X.dtypes)
+    return isinstance(X, (np.ndarray, list, tuple)) and np.iscomplexobj(X)
+
+
+def as_quality(quality: Any, n_items: int) -> Floats | None:
+    """One finite, non-negative weight for each item."""
+    if quality is None:
+        return None
+    if np.iscomplexobj(np.asarray(quality)):
+        raise ValueError("quality must be real; pass its modulus.")
+    weights = np.array(quality, dtype=np.float64)
+    if weights.shape != (n_items,):
+        raise ValueError(
+            f"quality needs one value for each of the {n_items} items; got shape {weights.shape}."
+        )
+    if len(bad := np.flatnonzero(~((weights >= 0) & (weights < np.inf)))):
+        raise ValueError(
+            f"quality must be finite and not negative, but quality[{bad[0]}] is {weights[bad[0]]}. "
+            "For scores that can be negative, pass numpy.exp(scores - scores.max())."
+        )
+    return weights
+
+
+def as_items(items: Iterable[int], n_items: int, name: str) -> Indices:
+    """Distinct item numbers."""
+    if not np.iterable(items):
+        raise ValueError(f"{name} must be a collection of item numbers, such as [{items}].")
+    numbers: Array = np.asarray(items if isinstance(items, np.ndarray) else list(items))
+    if numbers.ndim != 1 or (numbers.size and numbers.dtype.kind not in "iu"):
+        raise ValueError(
+            f"{name} must be a flat collection of integers; got {numbers.dtype} of shape "
+            f"{numbers.shape}. For a mask, pass numpy.flatnonzero(mask)."
+        )
+    listed = numbers.tolist()
+    if listed and not 0 <= min(listed) <= max(listed) < n_items:
+        outside = min(listed) if min(listed) < 0 else max(listed)
+        raise ValueError(f"{name} names item {outside}, but items run from 0 to {n_items - 1}.")
+    if len(set(listed)) < len(listed):
+        values, counts = np.unique(numbers, return_counts=True)
+        raise ValueError(f"{name} repeats item {values[counts.argmax()]}. Name each item once.")
+    return numbers.astype(np.int64)

@@ -1,0 +1,126 @@
+"""Validation of the ground sets and observed subsets that `LogLinearQuality` learns from."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dppfast.core.arrays import Array, Indices
+from dppfast.core.learning.likelihood import Similarity
+from dppfast.core.learning.quality_loss import GroundSet
+from dppfast.core.matrix_checks import check_finite, check_hermitian, check_semidefinite
+from dppfast.validation.arrays import as_items
+
+
+def is_matrix(value: Any) -> bool:
+    """Whether this is a table of numbers, as opposed to a sequence of tables or of numbers."""
+    if isinstance(value, (list, tuple)):
+        return bool(value) and _is_row(value[0])
+    return getattr(value, "ndim", None) == 2 and not _holds_tables(value)
+
+
+def _is_row(value: Any) -> bool:
+    if isinstance(value, (list, tuple)):
+        return not value or np.isscalar(value[0])
+    return getattr(value, "ndim", None) == 1
+
+
+def _holds_tables(value: Any) -> bool:
+    is_boxed = isinstance(value, np.ndarray) and value.dtype == object and value.size > 0
+    return is_boxed and not np.isscalar(value.flat[0])
+
+
+def split_ground_set(entry: Any) -> tuple[Any, Any]:
+    """The features and the similarity, which is None for a ground set given as features alone."""
+    if not is_matrix(entry) and hasattr(entry, "__len__") and len(entry) == 2:
+        features, similarity = entry
+        return features, similarity
+    return entry, None
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    """Say which of many arrays an error is about."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{name} cannot be used. {error}") from None
+
+
+def _as_floats(value: Any, name: str) -> Array:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "c" or array.dtype in (np.float32, np.float64):
+            return array
+        return array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a matrix of numbers: {error}") from None
+
+
+def check_features(value: Any, name: str, n_features: int | None) -> Any:
+    """A finite real matrix, dense or CSR, which is `value` itself wherever that will do."""
+    features = sparse.csr_array(value) if sparse.issparse(value) else _as_floats(value, name)
+    if features.ndim != 2 or features.dtype.kind == "c":
+        raise ValueError(
+            f"{name} must be a real matrix with a row for each item; got shape {features.shape} "
+            f"and type {features.dtype}. X is a sequence of ground sets, each a pair "
+            "(features, similarity) or a feature matrix; put a single one in a list."
+        )
+    if n_features is not None and features.shape[1] != n_features:
+        raise ValueError(f"{name} have {features.shape[1]} columns, but {n_features} are expected.")
+    with _naming(name):
+        check_finite(features)
+    return features
+
+
+def _check_similarity(value: Any, name: str, n_items: int) -> Similarity:
+    matrix = _as_floats(value.toarray() if sparse.issparse(value) else value, name)
+    if matrix.shape != (n_items, n_items):
+        raise ValueError(
+            f"{name} has shape {matrix.shape}, but its {n_items} items need ({n_items}, {n_items})."
+        )
+    with _naming(name):
+        check_hermitian(matrix)
+        check_semidefinite(matrix)
+    return Similarity(matrix)
+
+
+def _check_subset(value: Any, name: str, n_items: int) -> Indices:
+    if np.shape(value) == (n_items,) and np.asarray(value).dtype == bool:
+        return np.flatnonzero(value)
+    return as_items(value, n_items, name)
+
+
+def check_observations(
+    X: Iterable[Any], y: Iterable[Any] | None, n_features: int | None = None
+) -> tuple[list[GroundSet], list[int]]:
+    """The distinct ground sets with their subsets, and the positions of any impossible subsets."""
+    if y is None:
+        raise ValueError("y is None; pass the indices that were chosen from each ground set.")
+    # Kept alive in a list, so that no two of them can be given the same id.
+    pairs, subsets = [split_ground_set(entry) for entry in X], list(y)
+    if len(pairs) != len(subsets) or not pairs:
+        raise ValueError(
+            f"X has {len(pairs)} ground sets and y has {len(subsets)} subsets; there must be one "
+            "subset for each ground set, and at least one."
+        )
+    distinct: dict[tuple[int, int], GroundSet] = {}
+    impossible = []
+    for position, ((features, similarity), chosen) in enumerate(zip(pairs, subsets, strict=True)):
+        key = id(features), id(similarity)
+        if key not in distinct:
+            features = check_features(features, f"The features of X[{position}]", n_features)
+            n_items, n_features = features.shape
+            if n_items == 0:
+                raise ValueError(f"X[{position}] has no items; leave it out.")
+            if similarity is not None:
+                name = f"The similarity of X[{position}]"
+                similarity = _check_similarity(similarity, name, n_items)
+            distinct[key] = GroundSet(features, similarity)
+        ground_set = distinct[key]
+        subset = _check_subset(chosen, f"y[{position}]", ground_set.n_items)
+        if not ground_set.observe(subset):
+            impossible.append(position)
+    return list(distinct.values()), impossible
