@@ -1,19 +1,40 @@
 """The function `select`: greedy MAP straight from the input, with no decomposition."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any, Literal, NamedTuple, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dppfast.core import greedy
-from dppfast.core.arrays import Array, Indices
+from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.core.greedy.cholesky import Row
 from dppfast.core.greedy.rows import rbf_row
-from dppfast.core.matrix_checks import check_finite, check_hermitian, check_semidefinite
+from dppfast.core.greedy.rules import Rules
+from dppfast.core.greedy.shortlist import from_neighbors
+from dppfast.core.matrix_checks import (
+    NotSemidefiniteError,
+    check_finite,
+    check_hermitian,
+    check_orthonormal,
+    check_semidefinite,
+)
+from dppfast.core.neighbors import neighbor_features
+from dppfast.core.rng import RandomStateLike, draw_seed
 from dppfast.validation.arrays import as_matrix, as_quality
-from dppfast.validation.kernels import FACTORED, MATRICES, Kernel, check_kernel, pairwise_similarity
+from dppfast.validation.kernels import (
+    FACTORED,
+    MATRICES,
+    Gamma,
+    Kernel,
+    check_kernel,
+    pairwise_similarity,
+    resolve_gamma,
+    warn_if_narrow,
+)
 from dppfast.validation.parameters import as_amount, as_count
+from dppfast.validation.rules import as_rules
 
 # A kernel's diagonal is read off blocks of this many items.
 _BLOCK = 128
@@ -21,20 +42,52 @@ _BLOCK = 128
 _MAX_CHECKED_ITEMS = 500
 # A kernel function may lose some digits, as when it takes distances from dot products.
 _FUNCTION_NOISE = 1e-12
+# The log eigenvalue of L that stands in for infinity, above the largest finite one.
+_LOG_MARGIN_OF_SURE = 18.0
 
 
+class _Options(TypedDict, total=False):
+    quality: ArrayLike | None
+    kernel: Kernel
+    gamma: Gamma
+    kernel_params: Mapping[str, Any] | None
+    ridge: float
+    window: int | None
+    include: Iterable[int]
+    exclude: Iterable[int]
+    groups: ArrayLike | None
+    quotas: int | Mapping[Any, int] | None
+    randomize: bool
+    random_state: RandomStateLike
+
+
+@overload
+def select(
+    X: Any, size: int, *, return_gains: Literal[False] = False, **options: Unpack[_Options]
+) -> Indices: ...
+@overload
+def select(
+    X: Any, size: int, *, return_gains: Literal[True], **options: Unpack[_Options]
+) -> tuple[Indices, Floats]: ...
 def select(
     X: Any,
     size: int,
     *,
     quality: ArrayLike | None = None,
     kernel: Kernel = "linear",
-    gamma: float | None = None,
+    gamma: Gamma = None,
     kernel_params: Mapping[str, Any] | None = None,
     ridge: float = 0.0,
     window: int | None = None,
-) -> Indices:
-    """Pick good and diverse items, one at a time and without randomness.
+    include: Iterable[int] = (),
+    exclude: Iterable[int] = (),
+    groups: ArrayLike | None = None,
+    quotas: int | Mapping[Any, int] | None = None,
+    randomize: bool = False,
+    random_state: RandomStateLike = None,
+    return_gains: bool = False,
+) -> Indices | tuple[Indices, Floats]:
+    """Pick good and diverse items, one at a time.
 
     Each pick is the item that most raises the determinant of the picked part of
     ``L = diag(quality) (similarity + ridge * I) diag(quality)``. This greedy rule approximates the
@@ -49,10 +102,13 @@ def select(
     quality : array-like of shape (n_items,), optional
         A weight of zero or more for each item, such as ``exp(relevance)``.
     kernel : str or callable, default="linear"
-        As in `DPPSampler`. "marginal" and "projection" are handed to it; they alone may need a
-        decomposition.
-    gamma : float, optional
-        The coefficient of a scikit-learn kernel; by default ``1 / n_features`` for "rbf".
+        As in `DPPSampler`. Use "neighbors" for items that stand for the data, since the others
+        go to the outliers first. On many items it picks from a shortlist, about 12 for each pick,
+        that favours high qualities and serves every group. Only "marginal" is decomposed.
+    gamma : float, "scale" or "median", optional
+        The kernel's coefficient. "scale" is ``1 / (n_features * X.var())``, and "median" one over
+        the median squared distance. By default it is ``1 / n_features`` for "rbf", and follows
+        from `size` for "neighbors".
     kernel_params : dict, optional
         Further keyword arguments of the kernel.
     ridge : float, default=0.0
@@ -60,14 +116,33 @@ def select(
     window : int, optional
         Ask for diversity only among each run of this many consecutive picks, as in a feed: a pick
         is compared with the ``window - 1`` before it.
+    include, exclude : collection of int
+        Items that come first, in this order, and items that are never picked. Included items count
+        toward `size` and the quotas. They may be copies of each other, or exceed the rank.
+    groups : array-like of shape (n_items,), optional
+        A label for each item. Diversity still counts across groups.
+    quotas : int or mapping, optional
+        The most items that a group may give: one number, or one for each label. A label that the
+        mapping lacks has no limit.
+    randomize : bool, default=False
+        Draw each pick in proportion to its gain (randomly pivoted Cholesky), as suits Nyström
+        landmarks. This is not the DPP's law; `DPPSampler` draws from that.
+    random_state : int, RandomState or Generator, optional
+        Fixes the result of `randomize`. None reads NumPy's global state.
+    return_gains : bool, default=False
+        Also return the gains.
 
     Returns
     -------
-    ndarray of shape (size,)
+    picks : ndarray of shape (size,)
         Distinct item numbers, in the order picked.
+    gains : ndarray of shape (size,)
+        Only with `return_gains`. The factor by which each pick multiplied the determinant; zero
+        once selection has started afresh.
 
     See Also
     --------
+    rerank : The same for search results, from raw scores.
     DPPSampler : Draws random subsets under the same L.
 
     Notes
@@ -87,45 +162,137 @@ def select(
     >>> X = [[1.0, 0.0], [0.99, 0.1], [0.0, 1.0]]
     >>> select(X, 2, quality=[3, 2.9, 1], kernel="cosine")
     array([0, 2])
+    >>> points = [[0.0], [0.1], [0.2], [5.0], [5.1], [5.2], [9.0]]
+    >>> sorted(select(points, 2, kernel="neighbors", gamma=1).tolist())
+    [1, 4]
     """
     check_kernel(kernel)
     size, ridge = as_count(size, "size"), as_amount(ridge, "ridge")
     window = None if window is None else as_count(window, "window", minimum=1)
-    if kernel in ("marginal", "projection"):
-        from dppfast.sampler import DPPSampler
-
-        sampler = DPPSampler(kernel=kernel, ridge=ridge).fit(X, quality=quality)
-        return sampler.select(size, window=window)
-
     X = as_matrix(X, keep_sparse=kernel not in MATRICES)
-    if size > X.shape[0]:
-        raise ValueError(f"size={size} is more than the {X.shape[0]} items. Lower the size.")
-    request = size, as_quality(quality, X.shape[0]), ridge, window
+    rules = as_rules(X.shape[0], size, include, exclude, groups, quotas)
+    if randomize:
+        rules = rules._replace(random=np.random.default_rng(draw_seed(random_state)))
+    gains = np.zeros(size) if return_gains else None
+    request = _Request(size, as_quality(quality, X.shape[0]), ridge, window, rules, gains)
     if kernel in FACTORED:
-        return greedy.from_features(X, *request, cosine=kernel == "cosine")
-    if kernel == "precomputed":
-        _check_matrix(X)
-        return greedy.from_rows(X.__getitem__, X.diagonal(), *request)
-    if kernel == "rbf" and isinstance(X, np.ndarray) and X.dtype.kind == "f" and not kernel_params:
-        check_finite(X)
-        rate = 1 / X.shape[1] if gamma is None else as_amount(gamma, "gamma", positive=True)
-        points = np.ascontiguousarray(X)
-        return greedy.from_rows(lambda item: rbf_row(points, item, rate), np.ones(len(X)), *request)
-    row, diagonal = _rows_on_demand(X, kernel, gamma, kernel_params)
-    return greedy.from_rows(row, diagonal, *request, noise=_FUNCTION_NOISE)
+        picks = request.from_features(X, cosine=kernel == "cosine")
+    elif kernel in ("marginal", "projection"):
+        picks = _from_marginal(X, kernel, request)
+    elif kernel == "precomputed":
+        picks = request.from_rows(X.__getitem__, X.diagonal(), _checked_part(X))
+    else:
+        picks = _from_points(X, kernel, gamma, kernel_params, request)
+    return picks if gains is None else (picks, gains)
 
 
-def _check_matrix(matrix: Array) -> None:
-    """Check every entry, and the definiteness of a spread of items; the picks' is checked later."""
+class _Request(NamedTuple):
+    """The checked arguments that every kernel shares."""
+
+    size: int
+    quality: Floats | None
+    ridge: float
+    window: int | None
+    rules: Rules
+    gains: Floats | None
+
+    def from_features(self, features: Any, cosine: bool = False, noise: float = 0.0) -> Indices:
+        size, quality, ridge, window, rules, gains = self
+        return greedy.from_features(
+            features,
+            size,
+            quality,
+            ridge,
+            window,
+            cosine=cosine,
+            noise=noise,
+            rules=rules,
+            gains=gains,
+        )
+
+    def from_rows(
+        self, row: Row, diagonal: Array, part: Array | None, noise: float = 0.0
+    ) -> Indices:
+        """`part` is the similarity of some items, to be checked for definiteness."""
+        size, quality, ridge, window, rules, gains = self
+        groups, places, costs, budget = rules.limits
+        # A first attempt must leave the quotas whole for a second.
+        trial = rules._replace(limits=(groups, places.copy(), costs, budget))
+        try:
+            if part is not None:
+                check_semidefinite(part)
+            return greedy.from_rows(
+                row, diagonal, size, quality, ridge, window, noise=noise, rules=trial, gains=gains
+            )
+        except NotSemidefiniteError:
+            if not ridge:
+                raise
+
+        # The ridge may cure the similarity, but then the engine cannot keep the two apart.
+        def ridged_row(item: int) -> Array:
+            values = row(item).copy()
+            values[item] += ridge
+            return values
+
+        if part is not None:
+            part = part + ridge * np.eye(len(part), dtype=part.dtype)
+        return self._replace(ridge=0.0).from_rows(ridged_row, diagonal + ridge, part, noise)
+
+
+def _from_marginal(X: Array, kernel: Kernel, request: _Request) -> Indices:
+    if request.quality is not None or request.ridge:
+        raise ValueError(
+            f"{'ridge' if request.ridge else 'quality'} would change L, but kernel={kernel!r} "
+            "gives K. Leave that out, or use kernel='precomputed'."
+        )
+    if kernel == "projection":
+        check_orthonormal(X)
+        return request.from_features(X)
+    from dppfast.core.laws.constructors import from_marginal
+
+    spectrum = from_marginal(X).spectrum
+    if not len(log_values := spectrum.log_values):
+        return request.from_features(np.zeros((len(X), 1)))
+    ceiling = log_values.max(initial=0.0, where=log_values < np.inf) + _LOG_MARGIN_OF_SURE
+    spectrum = spectrum._replace(log_values=np.minimum(log_values, ceiling))
+    features = spectrum.bulk_rows() * np.exp(spectrum.log_top / 2)
+    return request.from_features(features, noise=spectrum.resolution / 8)
+
+
+def _from_points(
+    X: Any, kernel: Kernel, gamma: Gamma, params: Mapping[str, Any] | None, request: _Request
+) -> Indices:
+    if X.dtype.kind == "c" and not callable(kernel):
+        raise ValueError(
+            f"Complex data not supported by kernel={kernel!r}. Give the real and imaginary parts "
+            "columns of their own."
+        )
+    check_finite(X)
+    rate = resolve_gamma(X, kernel, gamma, params)
+    warn_if_narrow(X, kernel, rate, params, request.size, stacklevel=4)
+    if kernel == "neighbors":
+        size, quality, ridge, window, rules, gains = request
+        if rules.random is not None:  # a draw gives every item a chance
+            features, noise = neighbor_features(X, size, rate)
+            return request.from_features(features, noise=noise)
+        return from_neighbors(X, rate, size, quality, ridge, window, rules=rules, gains=gains)
+    if kernel == "rbf" and isinstance(X, np.ndarray) and not params:
+        row = partial(rbf_row, np.ascontiguousarray(X), gamma=rate or 1 / X.shape[1])
+        return request.from_rows(row, np.ones(len(X)), None)
+    return request.from_rows(*_rows_on_demand(X, kernel, rate, params), _FUNCTION_NOISE)
+
+
+def _checked_part(matrix: Array) -> Array:
+    """Check every entry, and return a spread of items; the picks' definiteness is checked later."""
     check_hermitian(matrix)
     items = np.arange(0, len(matrix), (len(matrix) - 1) // _MAX_CHECKED_ITEMS + 1)
     items = np.union1d(items, matrix.diagonal().real.argmin())
-    check_semidefinite(matrix if len(items) == len(matrix) else matrix[items[:, None], items])
+    return matrix if len(items) == len(matrix) else matrix[items[:, None], items]
 
 
 def _rows_on_demand(
     X: Any, kernel: Kernel, gamma: float | None, params: Mapping[str, Any] | None
-) -> tuple[Row, Array]:
+) -> tuple[Row, Array, Array]:
     X, similarity = pairwise_similarity(X, kernel, gamma, params)
 
     def finite(values: Array, first_item: int) -> Array:
@@ -141,6 +308,11 @@ def _rows_on_demand(
         rows = X[start : start + _BLOCK]
         block = finite(similarity(rows, rows), start)
         if start == 0:
-            _check_matrix(block)
+            part = _checked_part(block)
         diagonals.append(block.diagonal().copy())
-    return lambda item: finite(similarity(X[item : item + 1], X), item)[0], np.hstack(diagonals)
+
+    def row(item: int) -> Array:
+        values: Array = finite(similarity(X[item : item + 1], X), item)[0]
+        return values
+
+    return row, np.hstack(diagonals), part

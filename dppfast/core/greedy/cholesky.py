@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from dppfast.core.arrays import EPS_SINGLE, Array, Floats, Indices
 from dppfast.core.greedy.lazy import NOISE_MARGIN
+from dppfast.core.greedy.rules import Limits, admit
 from dppfast.core.matrix_checks import absolute_noise, check_semidefinite
 from dppfast.core.memory import require_memory
 from dppfast.core.native.jit import compiled
@@ -22,12 +23,14 @@ Row: TypeAlias = Callable[[int], Array]
 
 # A share this far below zero calls for a closer look at the kernel.
 _CLEARLY_NEGATIVE = -1e-4
+_NO_CHANCE = -1.0
 
 
 class CholeskyGreedy:
     """The engine for S[i, j] = norms[i] norms[j] cosines(i)[j].
 
     `noise` is the error of one minus a cosine, and `norm_noise` the relative error of a norm.
+    With `random`, each pick is drawn in proportion to its gain.
     """
 
     def __init__(
@@ -38,9 +41,10 @@ class CholeskyGreedy:
         window: int | None,
         noise: float,
         norm_noise: float,
+        random: np.random.Generator | None,
     ) -> None:
         self._cosines, self._norms, self._noise = cosines, norms, noise
-        self._norm_noise = norm_noise
+        self._norm_noise, self._random = norm_noise, random
         self._window = window or len(norms)
         self.lengths: Floats = np.hypot(norms, math.sqrt(ridge))
         lengths = np.where(self.lengths > 0, self.lengths, 1.0)
@@ -50,39 +54,70 @@ class CholeskyGreedy:
         with np.errstate(over="ignore"):
             self._floors = absolute_noise(norms.max() ** 2, noise) / lengths / lengths
 
-    def round(self, given: Floats, /, count: int) -> Indices:
-        """Up to `count` picks by the `given` weights; fewer if the gain reaches zero."""
-        weights, picks = given.copy(), np.empty(count, np.int64)
-        # The unexplained share of each item's similarity, and how much the picks magnify its noise.
-        residuals, growth = self._shares**2, self._shares**2
-        factor, oldest = np.empty((0, len(weights))), 0
+    def round(
+        self, weights: Floats, given: Indices, count: int, limits: Limits
+    ) -> tuple[Indices, Floats]:
+        """From a fresh start, `given` and then picks, up to `count` or until no gain is left."""
+        weights, picks, pivots = weights.copy(), np.empty(count, np.int64), np.zeros(count)
+        self._depth, self._factor = min(count, self._window), np.empty((0, len(weights)))
+        self._restart([])
         for n_picked in range(count + 1):
-            best = _choose(
-                weights,
-                residuals,
-                growth,
-                self._ridges,
-                self._floors,
-                self._noise,
-                self._norm_noise,
-            )
-            if best < -1:
-                self._explain_negative([*picks[oldest:n_picked].tolist(), -2 - best])
-                return self.round(given, count)
+            is_given = n_picked < len(given)
+            best = int(given[n_picked]) if is_given else self._next(weights)
             if best < 0 or n_picked == count:
                 break
-            picks[n_picked], weights[best] = best, 0.0
-            row = self._cosines(best)
-            if n_picked == 0:
-                factor = self._allocate(min(count, self._window), row)
-            depth = n_picked - oldest
-            row *= self._shares * self._shares[best]
-            row -= factor[:depth, best].conj() @ factor[:depth]
-            _extend(factor[depth], row, best, residuals, growth, self._ridges[best], self._noise)
-            if depth + 1 == self._window and n_picked + 1 < count:
-                _drop_oldest(factor, picks[oldest : n_picked + 1], self._shares, residuals, growth)
-                oldest += 1
-        return picks[:n_picked]
+            if not is_given:
+                admit(limits, best, weights)
+            picks[n_picked], pivots[n_picked] = best, self._take(best)
+            if len(self._recent) == self._window and n_picked + 1 < count:
+                self._slide()
+        return picks[:n_picked], pivots[:n_picked]
+
+    def _restart(self, items: list[int]) -> None:
+        # The unexplained share of each item's similarity, and how much the picks magnify its noise.
+        self._residuals, self._growth = self._shares**2, self._shares**2
+        # The picks in the window, and how many of them have a row in the factor.
+        self._recent: list[int] = []
+        self._n_rows = 0
+        for item in items:
+            self._take(item)
+
+    def _next(self, weights: Floats) -> int:
+        """The next pick, or -1 if no item has a gain."""
+        chance = _NO_CHANCE if self._random is None else self._random.random()
+        while True:
+            state = self._residuals, self._growth, self._ridges, self._floors
+            best = _choose(weights, *state, self._noise, self._norm_noise, chance)
+            if best >= -1:
+                return best
+            self._explain_negative([*self._recent, -2 - best])
+            self._restart(self._recent)
+
+    def _take(self, item: int) -> float:
+        """Add a pick to the factor, and return the share of it that was unexplained."""
+        self._recent.append(item)
+        residual, ridge = self._residuals[item], self._ridges[item]
+        pivot = float(ridge + (residual if residual > self._noise * self._growth[item] else 0.0))
+        if pivot > 0:  # which it is unless the item was forced in
+            row, depth = self._cosines(item), self._n_rows
+            if not len(self._factor):
+                self._factor = self._allocate(self._depth, row)
+            factor = self._factor
+            row *= self._shares * self._shares[item]
+            row -= factor[:depth, item].conj() @ factor[:depth]
+            _extend(factor[depth], row, item, self._residuals, self._growth, ridge, self._noise)
+            self._n_rows += 1
+        return pivot
+
+    def _slide(self) -> None:
+        """Take the oldest pick out of the window."""
+        if self._n_rows < len(self._recent):
+            # A pick that the others spanned may count again without the oldest.
+            self._restart(self._recent[1:])
+            return
+        picks = np.array(self._recent)
+        _drop_oldest(self._factor, picks, self._shares, self._residuals, self._growth)
+        self._recent, self._n_rows = self._recent[1:], self._n_rows - 1
 
     def mark_copies(self, picks: Indices, copies: NDArray[np.bool]) -> None:
         """Set the flag of every item that equals one of `picks`."""
@@ -117,8 +152,9 @@ def _choose(
     floors: Floats,
     noise: float,
     norm_noise: float,
+    chance: float,
 ) -> int:
-    """The first item within rounding of the best gain.
+    """The first item within rounding of the best gain, or the one that a `chance` in [0, 1) draws.
 
     Returns -1 if no item has a gain, and -2 - i if item i's is clearly negative.
     """
@@ -135,6 +171,16 @@ def _choose(
             best, top = i, scores[i]
     if best < 0:
         return -1
+    if chance >= 0:
+        total = 0.0
+        for i in range(len(weights)):
+            total += squared(scores[i] / top)
+        total *= chance
+        for i in range(len(weights)):
+            total -= squared(scores[i] / top)
+            if total < 0:
+                return i
+        return best
     # The noise level has a safety factor that a tie does not need, and scores are roots of gains.
     error = noise * growth[best]
     margin = error / (residuals[best] + ridges[best]) / 16 if residuals[best] > error else 0.0

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dppfast.core.arrays import Array, Floats, Indices, double_type
+from dppfast.core.greedy.rules import Limits, admit
 from dppfast.core.matrix_checks import check_finite
 from dppfast.core.native.jit import compiled, inlined
 from dppfast.core.tiles import aligned_empty, squared
@@ -32,8 +33,16 @@ _WORK_PER_CALL = 3 * 10**8
 # features' share that is still unexplained; the level at which that is found afresh; and the
 # number of picks that it allows for.
 _SCALE, _RIDGE, _RESIDUAL, _LIMIT, _SEEN = range(5)
-# Columns of the table of picks: the share removed along the axis, and how much it magnifies noise.
-_SHRINK, _GROWTH = range(2)
+# Columns of the table of picks: the share removed along the axis; how much it magnifies noise; and
+# the share of the pick's diagonal entry that was unexplained.
+_SHRINK, _GROWTH, _PIVOT = range(3)
+
+
+def as_readable(features: Array) -> Array:
+    """A contiguous, read-only view or copy, so that Numba compiles for one layout only."""
+    features = np.ascontiguousarray(features).view()
+    features.flags.writeable = False
+    return features
 
 
 class LazyGreedy:
@@ -41,25 +50,35 @@ class LazyGreedy:
 
     def __init__(self, features: Array, ridge: float, cosine: bool, noise: float) -> None:
         self._features, self._noise, self._has_ridge = features, noise, ridge > 0
-        self.inverse_norms, self.norms, self.lengths = _measure(features, math.sqrt(ridge), cosine)
+        self.inverse_norms, self.norms, self.lengths = measure(features, math.sqrt(ridge), cosine)
         self._root_ridge = math.sqrt(ridge)
         if not self.lengths.max() < math.inf:
             check_finite(features)
             raise ValueError("The length of a row overflows. Divide the features by a constant.")
 
-    def round(self, weights: Floats, count: int) -> Indices:
-        """Up to `count` picks from a fresh start; fewer if the gain reaches zero."""
-        n_features = self._features.shape[1]
-        count = count if self._has_ridge else min(count, n_features)
-        items = _start(self.inverse_norms, self.norms, self.lengths, self._root_ridge)
-        bounds, picks, steps = weights.copy(), np.empty(count, np.int64), np.empty((count, 2))
-        vectors = aligned_empty((2, count + 3, n_features), double_type(self._features))
+    def round(
+        self, weights: Floats, given: Indices, count: int, limits: Limits
+    ) -> tuple[Indices, Floats]:
+        """From a fresh start, `given` and then picks, up to `count` or until no gain is left."""
+        features, noise = self._features, self._noise
+        depth = count if self._has_ridge else min(count, features.shape[1])
+        items = start_table(self.inverse_norms, self.norms, self.lengths, self._root_ridge)
+        bounds, picks, steps = weights.copy(), np.empty(depth, np.int64), np.empty((depth, 3))
+        vectors = aligned_empty((2, depth + 3, features.shape[1]), double_type(features))
         vectors[1] = 0
-        state = self._features, weights, items, bounds, vectors, steps, picks
-        n_picked, finished = 0, False
+        # A given item that the earlier ones span takes no place among the picks.
+        n_taken, pivots = 0, np.zeros(len(given))
+        for position, item in enumerate(given.tolist()):
+            if n_taken < depth and _take(features, item, items, vectors, steps, n_taken, noise):
+                pivots[position] = steps[n_taken, _PIVOT]
+                n_taken += 1
+        picks = picks[: n_taken + count - len(given)]
+        state = features, weights, items, bounds, vectors, steps, picks, limits
+        n_picked, finished = n_taken, False
         while not finished:
-            n_picked, finished = _advance(*state, n_picked, self._noise, _WORK_PER_CALL)
-        return picks[:n_picked]
+            n_picked, finished = advance(*state, n_picked, noise, _WORK_PER_CALL)
+        new = slice(n_taken, n_picked)
+        return np.concatenate([given, picks[new]]), np.concatenate([pivots, steps[new, _PIVOT]])
 
     def mark_copies(self, picks: Indices, copies: NDArray[np.bool]) -> None:
         """Set the flag of every item that equals one of `picks`."""
@@ -73,7 +92,7 @@ class LazyGreedy:
 
 
 @compiled
-def _measure(features: Array, root_ridge: float, cosine: bool) -> tuple[Floats, Floats, Floats]:
+def measure(features: Array, root_ridge: float, cosine: bool) -> tuple[Floats, Floats, Floats]:
     """One over each row's norm, and the roots of the diagonals of S and of S + ridge I."""
     n_items, n_features = features.shape
     inverses, norms, lengths = np.empty(n_items), np.empty(n_items), np.empty(n_items)
@@ -95,7 +114,8 @@ def _measure(features: Array, root_ridge: float, cosine: bool) -> tuple[Floats, 
 
 
 @compiled
-def _start(inverses: Floats, norms: Floats, lengths: Floats, root_ridge: float) -> Floats:
+def start_table(inverses: Floats, norms: Floats, lengths: Floats, root_ridge: float) -> Floats:
+    """The table of items, before any pick."""
     items = np.empty((len(norms), 5))
     for i in range(len(norms)):
         length = lengths[i] if lengths[i] > 0 else 1.0
@@ -171,6 +191,7 @@ def _append(vectors: Array, steps: Floats, j: int, residual: float, ridge: float
     for f in range(len(axis)):
         direction[f] = axis[f] * entry
         axis[f] *= unit
+    steps[j, _PIVOT] = pivot
     steps[j, _SHRINK] = 1 - math.sqrt(ridge) * entry
     steps[j, _GROWTH] = residual * squared(entry * entry) * max(1 - ridge, residual)
     _shrink(direction, vectors[0], steps, range(j - 1, -1, -1))
@@ -179,7 +200,19 @@ def _append(vectors: Array, steps: Floats, j: int, residual: float, ridge: float
 
 
 @compiled
-def _advance(
+def _take(
+    features: Array, i: int, items: Floats, vectors: Array, steps: Floats, j: int, noise: float
+) -> bool:
+    """Make item i the pick number j, unless the earlier picks leave nothing of it."""
+    _recompute(features, i, items, vectors[0], steps, j, noise)
+    residual, ridge = items[i, _RESIDUAL], items[i, _RIDGE]
+    if residual + ridge > 0:
+        _append(vectors, steps, j, residual, ridge)
+    return bool(residual + ridge > 0)
+
+
+@compiled
+def advance(
     features: Array,
     weights: Floats,
     items: Floats,
@@ -187,9 +220,10 @@ def _advance(
     vectors: Array,
     steps: Floats,
     picks: Indices,
+    limits: Limits,
     n_picked: int,
     noise: float,
-    budget: int,
+    max_work: int,
 ) -> tuple[int, bool]:
     """Go on picking for a while; return the number of picks, and whether the round is over.
 
@@ -210,7 +244,7 @@ def _advance(
                     continue
                 seen = int(items[i, _SEEN])
                 if seen < n_picked and items[i, _RESIDUAL] > 0:
-                    if work > budget:
+                    if work > max_work:
                         return n_picked, False
                     work += 2 * (n_picked - seen + 4) * (n_features + 16)
                     pair = i, min(i ^ 1, n_items - 1)
@@ -235,14 +269,12 @@ def _advance(
             bar *= 1 - noise - min(_ROUNDING * math.sqrt(residual) / (residual + ridge), 0.1)
 
         bounds[best] = 0.0
-        _recompute(features, best, items, axes, steps, n_picked, noise)
-        residual, ridge = items[best, _RESIDUAL], items[best, _RIDGE]
-        if residual + ridge > 0:
-            _append(vectors, steps, n_picked, residual, ridge)
+        if _take(features, best, items, vectors, steps, n_picked, noise):
+            admit(limits, best, bounds)
             picks[n_picked] = best
             n_picked += 1
         work += 2 * n_items + 4 * n_picked * n_features
-        if work > budget:
+        if work > max_work:
             return n_picked, False
     return n_picked, True
 

@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 
 from dppfast.core.arrays import Array, Floats, Indices, precision
 from dppfast.core.greedy.cholesky import CholeskyGreedy, Row
-from dppfast.core.greedy.lazy import NOISE_MARGIN, LazyGreedy
+from dppfast.core.greedy.lazy import NOISE_MARGIN, LazyGreedy, as_readable
 from dppfast.core.greedy.rows import cosine_row, sparse_cosine_row
+from dppfast.core.greedy.rules import NO_ITEMS, NO_RULES, Limits, Rules, first_that_fit, pass_over
 from dppfast.core.matrix_checks import check_finite
 from dppfast.core.spectra.factor import split_sparse_rows
 
@@ -29,11 +30,21 @@ _KERNEL_NOISE = 2e-14
 class _Greedy(Protocol):
     lengths: Floats  # the roots of the diagonal of S + ridge I
 
-    def round(self, weights: Floats, /, count: int) -> Indices:
-        """Up to `count` picks from a fresh start; fewer if the gain reaches zero."""
+    def round(
+        self, weights: Floats, given: Indices, count: int, limits: Limits
+    ) -> tuple[Indices, Floats]:
+        """From a fresh start, `given` and then picks, up to `count` or until no gain is left.
+
+        Also returns the share of each that was unexplained at its turn.
+        """
 
     def mark_copies(self, picks: Indices, copies: NDArray[np.bool]) -> None:
         """Set the flag of every item that equals one of `picks`."""
+
+
+def feature_noise(features: Any) -> float:
+    """The least error of a row of these features, relative to its length."""
+    return max(precision(features), _FEATURE_NOISE)
 
 
 def from_features(
@@ -45,20 +56,23 @@ def from_features(
     *,
     cosine: bool = False,
     noise: float = 0.0,
+    rules: Rules = NO_RULES,
+    gains: Floats | None = None,
 ) -> Indices:
     """Greedy picks for S = features featuresᴴ, or for the cosines of the rows; dense or CSR.
 
     `noise` is the error of a row relative to its length, where that exceeds its type's rounding.
+    `gains`, if given, holds `size` zeros, and takes the gains of the first round. There are fewer
+    than `size` picks only if the `rules` allow no more.
     """
-    noise = max(noise, precision(features), _FEATURE_NOISE)
+    noise = max(noise, feature_noise(features))
     if not hasattr(features, "toarray") or features.shape[1] <= size:
-        dense = features.toarray() if hasattr(features, "toarray") else features
-        dense = np.ascontiguousarray(dense).view()
-        dense.flags.writeable = False  # or Numba compiles again when it meets a read-only array
+        dense = as_readable(features.toarray() if hasattr(features, "toarray") else features)
         lazy = LazyGreedy(dense, ridge, cosine, noise)
-        # Gains rise again as picks leave a window, so there stale ones are no bounds.
-        if window is None or window >= size:
-            return _in_rounds(lazy, quality, size)
+        # Gains rise again as picks leave a window, so there stale ones are no bounds. And a draw
+        # needs every gain.
+        if (window is None or window >= size) and rules.random is None:
+            return _in_rounds(lazy, quality, size, rules, gains)
         cosines, norms = partial(cosine_row, dense, lazy.inverse_norms), lazy.norms
     else:
         check_finite(features)
@@ -66,8 +80,8 @@ def from_features(
         cosines = partial(sparse_cosine_row, units)
         norms = np.sign(peaks) if cosine else peaks * lengths
     kernel_noise = max((NOISE_MARGIN * noise) ** 2, _KERNEL_NOISE)
-    eager = CholeskyGreedy(cosines, norms, ridge, window, kernel_noise, noise)
-    return _in_rounds(eager, quality, size)
+    eager = CholeskyGreedy(cosines, norms, ridge, window, kernel_noise, noise, rules.random)
+    return _in_rounds(eager, quality, size, rules, gains)
 
 
 def from_rows(
@@ -79,6 +93,8 @@ def from_rows(
     window: int | None = None,
     *,
     noise: float = 0.0,
+    rules: Rules = NO_RULES,
+    gains: Floats | None = None,
 ) -> Indices:
     """Greedy picks for the similarity whose rows `row` returns; it is asked only for the picks'.
 
@@ -94,32 +110,45 @@ def from_rows(
         scaled *= inverses[item]
         return scaled
 
-    eager = CholeskyGreedy(cosines, norms, ridge, window, noise, _FEATURE_NOISE)
-    return _in_rounds(eager, quality, size)
+    eager = CholeskyGreedy(cosines, norms, ridge, window, noise, _FEATURE_NOISE, rules.random)
+    return _in_rounds(eager, quality, size, rules, gains)
 
 
-def _in_rounds(greedy: _Greedy, quality: Floats | None, size: int) -> Indices:
+def _in_rounds(
+    greedy: _Greedy, quality: Floats | None, size: int, rules: Rules, gains: Floats | None
+) -> Indices:
     if size == 0:
         return np.empty(0, np.int64)
+    include, exclude, limits, random = rules
     weights = greedy.lengths / (greedy.lengths.max() or 1.0)
     if quality is not None:
         weights *= quality
-    rounds = [greedy.round(weights, size)]
-    wanted = size - len(rounds[0])
-    if not wanted:
-        return rounds[0]
+    if rules is not NO_RULES:
+        weights[include] = weights[exclude] = 0.0
+        pass_over(limits, weights)
+    picks, shares = greedy.round(weights, include, size, limits)
+    if gains is not None:
+        roots = greedy.lengths[picks] * np.sqrt(shares)
+        gains[: len(picks)] = (roots if quality is None else roots * quality[picks]) ** 2
+    if len(picks) == size:
+        return picks
 
-    copies = np.zeros(len(weights), bool)
-    weights[rounds[0]] = 0.0
-    while wanted and weights.any():
+    rounds, wanted, copies = [picks], size - len(picks), np.zeros(len(weights), bool)
+    while wanted:
+        weights[rounds[-1]] = 0.0
+        pass_over(limits, weights)
+        if not weights.any():
+            break
         greedy.mark_copies(rounds[-1], copies)
         if not weights.any(where=~copies):
             copies[:] = False
-        rounds.append(greedy.round(np.where(copies, 0.0, weights), wanted))
-        weights[rounds[-1]] = 0.0
+        rounds.append(greedy.round(np.where(copies, 0.0, weights), NO_ITEMS, wanted, limits)[0])
         wanted -= len(rounds[-1])
     if wanted:
         # Only items with a zero row or a zero quality are left.
-        order = np.arange(len(weights)) if quality is None else np.argsort(-quality, kind="stable")
-        rounds.append(order[~np.isin(order, np.concatenate(rounds))][:wanted])
+        order = np.arange(len(weights)) if random is None else random.permutation(len(weights))
+        if quality is not None:
+            order = order[np.argsort(-quality[order], kind="stable")]
+        order = order[~np.isin(order, np.concatenate([exclude, *rounds]))]
+        rounds.append(first_that_fit(limits, order, wanted))
     return np.concatenate(rounds)

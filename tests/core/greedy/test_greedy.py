@@ -109,8 +109,8 @@ def test_the_caller_can_raise_the_noise_level():
 def test_pausing_for_interrupts_leaves_the_picks_alone(monkeypatch):
     features = np.random.default_rng(0).normal(size=(200, 10))
     expected = greedy.from_features(features, 30, ridge=0.1)
-    calls, advance = [], greedy_lazy._advance
+    calls, advance = [], greedy_lazy.advance
     monkeypatch.setattr(greedy_lazy, "_WORK_PER_CALL", 500)
-    monkeypatch.setattr(greedy_lazy, "_advance", lambda *a: calls.append(1) or advance(*a))
+    monkeypatch.setattr(greedy_lazy, "advance", lambda *a: calls.append(1) or advance(*a))
     np.testing.assert_array_equal(greedy.from_features(features, 30, ridge=0.1), expected)
     assert len(calls) > 60

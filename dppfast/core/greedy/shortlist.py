@@ -1,0 +1,88 @@
+"""Greedy picks under the neighbors kernel, from a shortlist whose length follows from the size.
+
+Items that have the same neighbours are as good as each other, so a few candidates for each pick
+serve about as well as all the items do, and the cost does not grow with their number.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dppfast.core.arrays import Floats, Indices
+from dppfast.core.greedy.rounds import from_features
+from dppfast.core.greedy.rules import NO_ITEMS, Rules, first_that_fit
+from dppfast.core.neighbors import Neighbors
+
+# For each pick. Half as many of either cost a point or more of accuracy on Banking77.
+_CANDIDATES, _ANCHORS = 12, 32
+# Small sizes can afford this many of both.
+_MIN_COUNT = 1024
+# Both shrink so that the features stay within this many entries, but never below so many a pick.
+_MAX_ENTRIES, _FEWEST = 2**26, 4
+# Its multiples, less their whole parts, fill the unit interval evenly and with no period.
+_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+
+
+def from_neighbors(
+    X: Any,
+    gamma: float | None,
+    size: int,
+    quality: Floats | None,
+    ridge: float,
+    window: int | None,
+    *,
+    rules: Rules,
+    gains: Floats | None,
+) -> Indices:
+    """As `from_features`, for the neighbors kernel of the rows of X."""
+    n_items = X.shape[0]
+    counts = [min(max(each * size, _MIN_COUNT), n_items) for each in (_CANDIDATES, _ANCHORS)]
+    shrink = min(math.sqrt(_MAX_ENTRIES / math.prod(counts)), 1.0)
+    n_candidates, n_anchors = (max(int(count * shrink), _FEWEST * size) for count in counts)
+    items = shortlist(n_items, n_candidates, size, quality, rules)
+    kernel = Neighbors(X, max(size, 1), n_anchors, gamma)
+    groups, places, costs, budget = rules.limits
+    limits = groups[items] if len(groups) else groups, places, costs, budget
+    picks = from_features(
+        kernel.features(items),
+        size,
+        None if quality is None else quality[items],
+        ridge,
+        window,
+        noise=kernel.noise,
+        rules=Rules(np.searchsorted(items, rules.include), NO_ITEMS, limits),
+        gains=gains,
+    )
+    return items[picks]
+
+
+def shortlist(n_items: int, count: int, size: int, quality: Floats | None, rules: Rules) -> Indices:
+    """The included items and about `count` others, ascending, that can supply `size` picks.
+
+    They are a fixed sample in proportion to squared quality (priority sampling), in which no group
+    takes more than its quota's share; then the best by quality, and a few from every group.
+    """
+    is_allowed = np.ones(n_items, bool)
+    is_allowed[rules.exclude] = False
+    if count >= np.count_nonzero(is_allowed):
+        return np.flatnonzero(is_allowed)
+    is_allowed[rules.include] = False
+    free = np.flatnonzero(is_allowed)
+    keys = np.log((free + 1) * _GOLDEN_RATIO % 1)
+    if quality is not None:
+        with np.errstate(divide="ignore"):
+            keys -= 2 * np.log(quality[free])
+    order = free[np.argsort(keys, kind="stable")]
+    groups, places, costs, budget = rules.limits
+
+    def first(order: Indices, count: int, places: Indices) -> Indices:
+        return first_that_fit((groups, places, costs, budget), order, count)
+
+    parts = [rules.include, first(order, count, places * (count // max(size, 1)))]
+    if quality is not None:
+        parts.append(first(order[np.argsort(-quality[order], kind="stable")], size, places.copy()))
+    if len(groups):
+        each = min(count // len(places), _CANDIDATES)
+        parts.append(first(order, count, np.full_like(places, each)))
+    return np.unique(np.concatenate(parts))
