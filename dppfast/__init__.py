@@ -7,6 +7,7 @@ from dppfast._pickles import admit_former_modules
 
 if TYPE_CHECKING:
     from dppfast._projection import sample_projection
+    from dppfast._rerank import rerank
     from dppfast._select import select
     from dppfast.dppy.finite_dpps import FiniteDPP
     from dppfast.quality import LogLinearQuality
@@ -22,6 +23,7 @@ __all__ = [
     "FiniteDPP",
     "LogLinearQuality",
     "Summary",
+    "rerank",
     "sample_projection",
     "select",
     "summarize",
@@ -34,11 +36,12 @@ _HOMES = {
     "FiniteDPP": "dppy.finite_dpps",
     "LogLinearQuality": "quality",
     "Summary": "text.summary",
+    "rerank": "_rerank",
     "sample_projection": "_projection",
     "select": "_select",
     "summarize": "text.summarizer",
 }
-_SUBPACKAGES = ("dppy", "fermions")
+_SUBPACKAGES = ("dppy", "fermions", "integrations")
 
 admit_former_modules()
 

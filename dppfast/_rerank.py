@@ -1,0 +1,180 @@
+"""The function `rerank`: `select` for search results, from their raw scores."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dppfast.core import greedy
+from dppfast.core.arrays import Floats, Indices
+from dppfast.core.greedy.batches import UNFINISHED, from_pools
+from dppfast.core.greedy.rules import Limits, Rules, first_that_fit
+from dppfast.validation.arrays import as_matrix
+from dppfast.validation.parameters import as_count
+from dppfast.validation.rules import as_budget, as_quotas, check_diversity
+
+# The log of the best quality over the worst, at most: beyond it the worst would underflow.
+_MAX_LOG_RATIO = 600.0
+
+
+def rerank(
+    embeddings: Any,
+    scores: ArrayLike,
+    size: int,
+    *,
+    diversity: float = 0.5,
+    groups: ArrayLike | None = None,
+    quotas: int | Mapping[Any, int] | None = None,
+    costs: ArrayLike | None = None,
+    budget: float | None = None,
+    window: int | None = None,
+) -> Indices | list[Indices]:
+    """Pick search results that score well and do not repeat each other.
+
+    This is `select` with the cosine kernel and the quality ``exp(strength * z)``, where z is the
+    standardised score and the strength is ``(1 - diversity) / (2 * diversity)``.
+
+    Parameters
+    ----------
+    embeddings : array-like or sparse matrix of shape (n_items, n_features)
+        A row a result. Shape (n_queries, n_items, n_features) is a batch of queries.
+    scores : array-like of shape (n_items,) or (n_queries, n_items)
+        Higher is better, at any sign or scale. Negate distances.
+    size : int
+        The most results to return for a query.
+    diversity : float, default=0.5
+        From 0, the plain ranking, to 1, which ignores the scores.
+    groups : array-like of shape (n_items,) or (n_queries, n_items), optional
+        A label for each result, such as its source.
+    quotas : int or mapping, optional
+        The most results that a group may give: one number, or one for each label. A label that the
+        mapping lacks has no limit.
+    costs : array-like of shape (n_items,) or (n_queries, n_items), optional
+        What each result uses of the budget, such as its tokens.
+    budget : float, optional
+        The most that a query's picks may cost. What no longer fits is passed over.
+    window : int, optional
+        Ask for diversity only among each run of this many consecutive picks.
+
+    Returns
+    -------
+    ndarray or list of ndarray
+        Item numbers, best first; fewer than `size` if the pool, the quotas or the budget run out.
+        A batch gives an array with a row a query, or with quotas or a budget a list of arrays.
+
+    See Also
+    --------
+    select : Takes any kernel, and qualities in place of scores.
+
+    Examples
+    --------
+    >>> from dppfast import rerank
+    >>> embeddings = [[1.0, 0.0], [0.99, 0.05], [0.2, 1.0]]
+    >>> rerank(embeddings, [12.5, 12.1, 9.8], 2)
+    array([0, 2])
+    >>> rerank(embeddings, [12.5, 12.1, 9.8], 2, diversity=0)
+    array([0, 1])
+    """
+    size = as_count(size, "size")
+    window = None if window is None else as_count(window, "window", minimum=1)
+    check_diversity(diversity)
+    values = _as_scores(scores)
+    pools = _as_pools(embeddings, values.shape)
+    numbers, places, _ = as_quotas(groups, quotas, values.shape)
+    prices, allowance = as_budget(costs, budget, values.shape)
+    size = min(size, values.shape[-1])
+    if values.ndim == 1:
+        return _rerank_one(
+            pools, values, size, diversity, window, (numbers, places, prices, allowance)
+        )
+
+    n_queries = len(values)
+    if size and n_queries and diversity and window is None:
+        limits = (
+            numbers,
+            np.tile(places, (n_queries, 1)),
+            prices,
+            np.tile(allowance, (n_queries, 1)),
+        )
+        picks, counts = from_pools(pools, size, _qualities(values, diversity), limits)
+    else:
+        picks, counts = np.empty((n_queries, size), np.int64), np.full(n_queries, UNFINISHED)
+    for query in np.flatnonzero(counts == UNFINISHED):
+        own = numbers[query], places.copy(), prices[query], allowance.copy()
+        try:
+            found = _rerank_one(pools[query], values[query], size, diversity, window, own)
+        except ValueError as error:
+            raise ValueError(f"Query {query}: {error}") from None
+        picks[query, : len(found)], counts[query] = found, len(found)
+    if quotas is None and budget is None:
+        return picks
+    return [row[:count] for row, count in zip(picks, counts.tolist(), strict=True)]
+
+
+def _rerank_one(
+    pool: Any, scores: Floats, size: int, diversity: float, window: int | None, limits: Limits
+) -> Indices:
+    if not (size and diversity):
+        return first_that_fit(limits, np.argsort(-scores, kind="stable"), size)
+    quality, rules = _qualities(scores, diversity), Rules(limits=limits)
+    return greedy.from_features(pool, size, quality, window=window, cosine=True, rules=rules)
+
+
+def _qualities(scores: Floats, diversity: float) -> Floats:
+    """The quality of each score in its row, where the best has 1."""
+    # Halved first, since the difference of two finite scores can overflow.
+    gaps = scores / 2 - scores.max(axis=-1, keepdims=True) / 2
+    widest = -gaps.min(axis=-1, keepdims=True)
+    gaps /= np.where(widest > 0, widest, 1.0)
+    deviations = np.where(widest > 0, gaps.std(axis=-1, keepdims=True), 1.0)
+    strength = min((1 - diversity) / (2 * diversity), _MAX_LOG_RATIO)
+    qualities: Floats = np.exp(gaps * np.minimum(strength / deviations, _MAX_LOG_RATIO))
+    return qualities
+
+
+def _as_scores(scores: Any) -> Floats:
+    shape = tuple(np.shape(scores))
+    if len(shape) not in (1, 2):
+        raise ValueError(f"scores needs one value for each item, or a row a query; got {shape}.")
+    if 0 in shape:
+        return np.empty(shape)
+    table = as_matrix(_reshaped(scores, (-1, shape[-1])))
+    if table.dtype.kind == "c":
+        raise ValueError("scores must be real.")
+    values: Floats = table.astype(np.float64, copy=False).reshape(shape)
+    if not np.isfinite(values).all():
+        place = np.argwhere(~np.isfinite(values))[0]
+        raise ValueError(
+            f"scores must be finite, but scores{place.tolist()} is {values[tuple(place)]}. "
+            "Give that item a low score, or leave it out."
+        )
+    return values
+
+
+def _as_pools(embeddings: Any, scores_shape: tuple[int, ...]) -> Any:
+    """A matrix for one query, or an array of one for each. An empty pool needs no columns."""
+    if isinstance(embeddings, (list, tuple)):
+        try:
+            embeddings = np.asarray(embeddings)
+        except ValueError:
+            raise ValueError(
+                "The embeddings differ in length. For pools of different sizes, call rerank once "
+                "for each query."
+            ) from None
+    shape = tuple(np.shape(embeddings))
+    if 0 in scores_shape and shape[: len(scores_shape)] == scores_shape:
+        return np.empty((*scores_shape, 1))
+    if shape[:-1] != scores_shape:
+        raise ValueError(
+            f"embeddings needs a row for each score, but its shape is {shape} and that of scores "
+            f"is {scores_shape}."
+        )
+    if len(shape) == 2:
+        return as_matrix(embeddings, keep_sparse=True)
+    return as_matrix(_reshaped(embeddings, (-1, shape[-1]))).reshape(shape)
+
+
+def _reshaped(values: Any, shape: tuple[int, int]) -> Any:
+    """Tensors reshape themselves, as NumPy cannot read those that require gradients."""
+    return (values if hasattr(values, "reshape") else np.asarray(values)).reshape(shape)

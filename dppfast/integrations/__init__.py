@@ -1,0 +1,1 @@
+"""`rerank` inside the retrievers of LangChain and LlamaIndex, as thin adapters."""
