@@ -69,13 +69,29 @@ def _sample(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="a .npy or CSV file with a row for each item; - reads a pipe")
     add("-k", type=_whole(0), required=True, help="how many rows to choose")
-    add("--kernel", default="linear", metavar="NAME", help="linear (default), cosine, rbf, ...")
-    add("--gamma", type=_not_negative, metavar="G", help="the kernel's parameter, as for rbf")
+    add(
+        "--kernel",
+        default="linear",
+        metavar="NAME",
+        help="linear (default), cosine, rbf, ...; for rows that stand for the data, neighbors with "
+        "--greedy",
+    )
+    add("--gamma", type=_gamma, metavar="G", help="as for rbf: a number, scale or median")
     add("--ridge", type=_not_negative, default=0.0, metavar="R", help="lets k exceed the rank")
     how = parser.add_mutually_exclusive_group().add_argument
     how("--n-samples", type=_whole(1), metavar="M", help="how many subsets to draw (default: 1)")
     how("--greedy", action="store_true", help="choose one likely subset, in the order picked")
     add("--seed", type=_seed, metavar="S", help="makes the draws repeatable")
+    add("--groups", metavar="COLUMN", help="the CSV column that has each row's label, for --quotas")
+    add(
+        "--quotas",
+        type=_quota,
+        action="append",
+        default=[],
+        metavar="[LABEL=]N",
+        help="the most rows that each group, or this one, may give; may be repeated; implies "
+        "--greedy",
+    )
     for option, purpose in (("--keep", "use as a feature"), ("--drop", "leave out")):
         text = f"a CSV column to {purpose}, by name or by number from 1; may be repeated"
         add(option, action="append", default=[], metavar="COLUMN", help=text)
@@ -149,6 +165,18 @@ def _not_negative(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a number from 0")
+
+
+def _gamma(text: str) -> float | str:
+    try:
+        return text if text in ("scale", "median") else _not_negative(text)
+    except argparse.ArgumentTypeError as error:
+        raise argparse.ArgumentTypeError(f"{error}, scale or median") from None
+
+
+def _quota(text: str) -> tuple[str | None, int]:
+    label, equals, count = text.rpartition("=")
+    return label.strip() if equals else None, _whole(0)(count.strip())
 
 
 def _encoding(name: str) -> str:

@@ -115,14 +115,24 @@ def _evaluate(args: Namespace) -> int:
 
 
 def _sample(args: Namespace) -> int:
-    from dppfast.files.tables import read_features
+    from dppfast.files.tables import read_features, read_labelled_features
 
-    X = read_features(args.file, args.encoding, args.keep, args.drop)
+    if (args.groups is None) == bool(args.quotas):
+        raise ArgumentError(None, "--groups and --quotas go together")
+    if args.quotas and args.n_samples:
+        raise ArgumentError(None, "--quotas gives one greedy subset, so leave out --n-samples")
+    reading = args.file, args.encoding, args.keep, args.drop
+    rules: dict[str, Any] = {}
+    if args.quotas:
+        X, labels = read_labelled_features(args.groups, *reading)
+        rules = {"groups": labels, "quotas": _quotas(dict(args.quotas), labels)}
+    else:
+        X = read_features(*reading)
     kernel = {"kernel": args.kernel, "gamma": args.gamma, "ridge": args.ridge}
-    if args.greedy:
+    if args.greedy or args.quotas:
         from dppfast import select
 
-        print(*select(X, args.k, **kernel))
+        print(*select(X, args.k, **kernel, **rules))
     else:
         from dppfast import DPPSampler
 
@@ -130,6 +140,19 @@ def _sample(args: Namespace) -> int:
         for subset in sampler.sample(args.n_samples or 1):
             print(*subset.tolist())
     return 0
+
+
+def _quotas(given: dict[str | None, int], labels: list[str]) -> dict[str, int]:
+    """Each label's quota, where the key None stands for all the labels that are not named."""
+    usual = given.get(None, len(labels))
+    quotas = {label: given.get(label, usual) for label in labels}
+    for label in given:
+        if label is not None and label not in quotas:
+            raise ValueError(
+                f"--quotas names the label {label!r}, which no row has; the first row's is "
+                f"{labels[0][:40]!r}"
+            )
+    return quotas
 
 
 def _corpus(args: Namespace, sources: list[str], problems: Problems, **settings: Any) -> Corpus:

@@ -36,7 +36,7 @@ def read_features(
     hold column names or numbers from 1, overrule that.
     """
     if not _is_npy(path):
-        return _read_table(TextFile(path, encoding), keep, drop)
+        return _read_table(TextFile(path, encoding), keep, drop, None)[0]
     if keep or drop:
         raise ValueError("--keep and --drop choose the columns of a CSV file, not of a .npy file")
     try:
@@ -52,6 +52,15 @@ def read_features(
     return mapped if mapped.nbytes >= MEMORY_MAP_BYTES else np.array(mapped)
 
 
+def read_labelled_features(
+    column: str, path: str, encoding: str | None, keep: Sequence[str], drop: Sequence[str]
+) -> tuple[Array, list[str]]:
+    """A table's features, and the text in a `column` that is no feature unless it is kept."""
+    if _is_npy(path):
+        raise ValueError("--groups names a column of a CSV file, not of a .npy file")
+    return _read_table(TextFile(path, encoding), keep, drop, column)
+
+
 def _is_npy(path: str) -> bool:
     if not os.path.isfile(path):  # looking into a pipe would use its first bytes up
         return False
@@ -59,7 +68,9 @@ def _is_npy(path: str) -> bool:
         return file.read(6) == b"\x93NUMPY"
 
 
-def _read_table(file: TextFile, keep: Sequence[str], drop: Sequence[str]) -> Array:
+def _read_table(
+    file: TextFile, keep: Sequence[str], drop: Sequence[str], label_column: str | None
+) -> tuple[Array, list[str]]:
     delimiter, rows = _split_rows(file)
     head = list(islice(rows, _HEAD_LINES))
     if not head:
@@ -69,6 +80,12 @@ def _read_table(file: TextFile, keep: Sequence[str], drop: Sequence[str]) -> Arr
     width = max(_width(header), median_high(_width(cells) for _, cells in head))
     names = [name.strip() for name in [*header, *[""] * width][:width]]
     kept, dropped = (_column_numbers(chosen, names, file.name) for chosen in (keep, drop))
+    labels: list[str] = []
+    body: Iterator[_Row] = chain(head, rows)
+    if label_column is not None:
+        (labelled,) = _column_numbers([label_column], names, file.name)
+        dropped |= {labelled} - kept
+        body = _noting(body, labelled, labels)
     numeric = _numeric_columns(head, comma)
     columns = [c for c in range(width) if (c in numeric or c in kept) and c not in dropped]
     text = sorted(set(range(width)).difference(columns, dropped))
@@ -78,7 +95,7 @@ def _read_table(file: TextFile, keep: Sequence[str], drop: Sequence[str]) -> Arr
     columns = [c for c in columns if c not in ids]
     if not columns:
         raise ValueError(f"{file.name} has no column of numbers to use as a feature")
-    matrix = _parse(chain(head, rows), columns, names, comma, file.name)
+    matrix = _parse(body, columns, names, comma, file.name)
 
     # Only a column at either end is taken for an id on the strength of its values.
     ends = {c: matrix[:, columns.index(c)] for c in (columns[0], columns[-1]) if c not in kept}
@@ -94,7 +111,14 @@ def _read_table(file: TextFile, keep: Sequence[str], drop: Sequence[str]) -> Arr
             listed = ", ".join(_describe(column, names) for column in group[:10])
             listed += f" and {len(group) - 10} more" * (len(group) > 10)
             warnings.warn(f"{file.name}: {note.format(listed)}", stacklevel=3)
-    return np.delete(matrix, columns.index(counters[0]), axis=1) if counters else matrix
+    return np.delete(matrix, columns.index(counters[0]), axis=1) if counters else matrix, labels
+
+
+def _noting(rows: Iterator[_Row], column: int, labels: list[str]) -> Iterator[_Row]:
+    """Pass the rows on, and add each one's cell in this column to `labels`."""
+    for line, cells in rows:
+        labels.append(cells[column].strip() if column < len(cells) else "")
+        yield line, cells
 
 
 def _split_rows(file: TextFile) -> tuple[str, Iterator[_Row]]:
