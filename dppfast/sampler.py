@@ -14,16 +14,19 @@ from sklearn.utils.validation import validate_data
 from dppfast._pickles import RecordsRelease
 from dppfast.core.arrays import Floats, Indices
 from dppfast.core.drawing.draw import METHODS
-from dppfast.core.laws import constructors
+from dppfast.core.laws import constructors, routing
 from dppfast.core.laws.conditioned_law import condition
+from dppfast.core.laws.implicit_law import ImplicitLaw
 from dppfast.core.laws.law import Law
-from dppfast.core.memory import require_dense_kernel
 from dppfast.core.rng import RandomStateLike, draw_seed
 from dppfast.validation.arrays import as_items, as_matrix, as_quality, is_stored
-from dppfast.validation.kernels import FACTORED, MATRICES, Kernel, check_kernel, pairwise_similarity
+from dppfast.validation.functions import as_function
+from dppfast.validation.kernels import FACTORED, MATRICES, Kernel, check_kernel
 from dppfast.validation.parameters import as_amount, as_count, check_choice, check_n_jobs
 
 __all__ = ["DPPSampler"]
+
+_METHODS = (*METHODS, "intermediate")
 
 
 class DPPSampler(RecordsRelease, BaseEstimator):
@@ -90,6 +93,8 @@ class DPPSampler(RecordsRelease, BaseEstimator):
     5.0
     """
 
+    verbose = False  # for the pickles of 0.1.0
+
     def __init__(
         self,
         size: int | None = None,
@@ -102,6 +107,7 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         method: str = "auto",
         n_jobs: int | None = None,
         random_state: RandomStateLike = None,
+        verbose: bool = False,
     ) -> None:
         self.size = size
         self.kernel = kernel
@@ -112,6 +118,7 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         self.method = method
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.verbose = verbose
 
     def fit(self, X: Any, y: Any = None, quality: ArrayLike | None = None) -> Self:
         """Decompose the kernel of these items.
@@ -135,7 +142,7 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         self._check_parameters(has_quality=quality is not None)
         matrix = self._as_matrix(X)
         weights = as_quality(quality, matrix.shape[0])
-        law = self._decompose(matrix, weights)
+        law = self._make_law(matrix, weights)
         seed = None if self.random_state is None else draw_seed(self.random_state)
         validate_data(self, X, skip_check_array=True)
         self.n_items_, self.n_features_in_ = matrix.shape
@@ -146,7 +153,7 @@ class DPPSampler(RecordsRelease, BaseEstimator):
 
     def _check_parameters(self, has_quality: bool) -> None:
         check_kernel(self.kernel)
-        check_choice(self.method, "method", METHODS)
+        check_choice(self.method, "method", _METHODS)
         check_n_jobs(self.n_jobs)
         as_amount(self.ridge, "ridge")
         if self.size is not None:
@@ -161,36 +168,43 @@ class DPPSampler(RecordsRelease, BaseEstimator):
                 f"{' and '.join(name for name in given if given[name])} would change L, but "
                 f"kernel={self.kernel!r} gives K. Leave that out, or use kernel='precomputed'."
             )
+        if self.kernel in ("marginal", "projection") and self.method == "intermediate":
+            raise ValueError(
+                f"method='intermediate' reads blocks of L, but kernel={self.kernel!r} gives K. "
+                "Use method='auto'."
+            )
 
     def _as_matrix(self, X: Any) -> Any:
-        if self.kernel not in FACTORED or not is_stored(X):
+        if self.kernel in MATRICES or not is_stored(X):
             return as_matrix(X, keep_sparse=self.kernel not in MATRICES)
-        if self.method == "ffs":
+        if self.method == "ffs" and self.kernel in FACTORED:
             raise ValueError(
                 "method='ffs' sweeps the items for every one that it draws, which a memmap or Dask "
                 "array cannot afford. Use method='auto', or load the features with numpy.array(X)."
             )
         return X
 
-    def _decompose(self, X: Any, quality: Floats | None) -> Law:
+    def _make_law(self, X: Any, quality: Floats | None) -> Law:
         if self.kernel == "marginal":
             return constructors.from_marginal(X)
         if self.kernel == "projection":
             return constructors.from_projection(X)
+        # The scale that gives a mean size is known only from the spectrum.
+        method = self.method if self.expected_size is None else "rejection"
+        route = routing.Route(method, self.size, self.verbose)
         if self.kernel == "precomputed":
-            law = constructors.from_kernel(X, quality, self.ridge)
+            law = routing.routed_kernel(X, quality, self.ridge, route)
         elif X.dtype.kind == "c":
             raise ValueError(
                 "Complex data not supported as features. Pass X @ X.conj().T with "
                 "kernel='precomputed', or orthonormal columns with kernel='projection'."
             )
         elif self.kernel in FACTORED:
-            law = constructors.from_features(X, quality, self.ridge, self.kernel == "cosine")
+            law = routing.routed_features(X, quality, self.ridge, self.kernel == "cosine", route)
         else:
-            require_dense_kernel(X.shape[0])
-            X, similarity = pairwise_similarity(X, self.kernel, self.gamma, self.kernel_params)
-            law = constructors.from_kernel(similarity(X, X), quality, self.ridge)
-        if self.expected_size is None:
+            function = as_function(X, self.kernel, self.gamma, self.kernel_params)
+            law = routing.routed_function(function, X, quality, self.ridge, route)
+        if self.expected_size is None or isinstance(law, ImplicitLaw):
             return law
         return law.with_mean_size(self.expected_size)
 
@@ -220,7 +234,7 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         """
         law, size = self._fitted(), self._size(size)
         count = 1 if n_samples is None else as_count(n_samples, "n_samples")
-        check_choice(self.method, "method", METHODS)
+        check_choice(self.method, "method", _METHODS)
         seed = draw_seed(self._stream if random_state is None else random_state)
         batch = law.draw(count, size, seed, self.method, self.n_jobs)
         if n_samples is None:

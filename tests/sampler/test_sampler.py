@@ -159,7 +159,7 @@ def test_a_ridge_needs_no_dense_kernel():
 
 def test_a_dense_kernel_beyond_memory_is_refused_at_once():
     with pytest.raises(MemoryError, match=r"GB.*Nystroem.*select"):
-        DPPSampler(3, kernel="rbf").fit(np.zeros((2_000_000, 1)))
+        DPPSampler(3, kernel="rbf", method="ffs").fit(np.zeros((2_000_000, 1)))
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def _rejection_nanoseconds(size: float) -> float:
 
 def uses_rejection(method: str, n_items: int, size: float) -> bool:
     """Whether a draw of this (mean) size goes by rejection. Nothing but the shape decides."""
-    if method != "auto":
+    if method in ("ffs", "rejection"):
         return method == "rejection"
     is_tall = n_items > 2048 and n_items > 32 * size
     return is_tall and _rejection_nanoseconds(size) < _ffs_nanoseconds(n_items, size)
@@ -87,12 +87,13 @@ def draw(
     each = (
         _rejection_nanoseconds(mean_size) if by_rejection else _ffs_nanoseconds(n_items, mean_size)
     )
-    return _in_chunks(draw_chunk, n_samples, each + 10 * (vectors.rank + 1), n_jobs)
+    return in_chunks(draw_chunk, n_samples, each + 10 * (vectors.rank + 1), n_jobs)
 
 
-def _in_chunks(
+def in_chunks(
     draw_chunk: Callable[[int, int], Batch], n_samples: int, nanoseconds: float, n_jobs: int | None
 ) -> Batch:
+    """Join `draw_chunk(first, count)` over a batch whose samples each take about this long."""
     total = n_samples * nanoseconds
     n_threads = 1
     if total >= _MIN_THREADED_NANOSECONDS:

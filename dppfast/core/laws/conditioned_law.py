@@ -1,10 +1,13 @@
 """A DPP with some items forced in or out, which keeps the items' numbers."""
 
+from functools import cached_property
+
 import numpy as np
 
 from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.core.batch import Batch
-from dppfast.core.laws.law import ImpossibleConditionError, Law
+from dppfast.core.laws.implicit_law import ImplicitLaw
+from dppfast.core.laws.law import ImpossibleConditionError, Law, RankError
 from dppfast.core.laws.ridge_law import RidgeLaw
 from dppfast.core.laws.spectral_law import SpectralLaw
 
@@ -19,7 +22,7 @@ def condition(law: Law, include: Indices, exclude: Indices) -> Law:
         raise ImpossibleConditionError(
             f"The items {both.tolist()} are both included and excluded. Name each only once."
         )
-    assert isinstance(law, (SpectralLaw, RidgeLaw))
+    assert isinstance(law, (SpectralLaw, RidgeLaw, ImplicitLaw))
     return ConditionedLaw(law, include, exclude)
 
 
@@ -29,14 +32,26 @@ class ConditionedLaw(Law):
     Further conditions start again from `parent`, so that rounding does not build up.
     """
 
-    def __init__(self, parent: SpectralLaw | RidgeLaw, include: Indices, exclude: Indices) -> None:
+    def __init__(
+        self, parent: SpectralLaw | RidgeLaw | ImplicitLaw, include: Indices, exclude: Indices
+    ) -> None:
         self.parent, self.include, self.exclude = parent, include, exclude
         is_free = np.ones(parent.n_items, dtype=bool)
         is_free[include] = is_free[exclude] = False
         self._free = np.flatnonzero(is_free)
         self._rest = parent.given(include, exclude, self._free)
         self.is_spectrum_dear = self._rest.is_spectrum_dear
-        self.n_items, self.rank = parent.n_items, len(include) + self._rest.rank
+        self.n_items = parent.n_items
+
+    @cached_property
+    def rank(self) -> int:  # type: ignore[override]
+        """The largest size that can occur."""
+        return len(self.include) + self._rest.rank
+
+    @property
+    def rank_bound(self) -> int:
+        """The rank, or where that would take long to find, a number that is no smaller."""
+        return len(self.include) + self._rest.rank_bound
 
     @property
     def eigenvalues(self) -> Floats:
@@ -70,7 +85,10 @@ class ConditionedLaw(Law):
     def _draw(
         self, n_samples: int, size: int | None, seed: int, method: str, n_jobs: int | None
     ) -> Batch:
-        rest = self._rest._draw(n_samples, self._rest_size(size), seed, method, n_jobs)
+        try:
+            rest = self._rest._draw(n_samples, self._rest_size(size), seed, method, n_jobs)
+        except RankError as error:
+            raise RankError(*(count + len(self.include) for count in error.args)) from None
         included = Batch(
             np.tile(self.include, n_samples), np.arange(n_samples + 1) * len(self.include)
         )

@@ -27,7 +27,7 @@ def from_features(
     X: Any, quality: Floats | None = None, ridge: float = 0.0, cosine: bool = False
 ) -> SpectralLaw | RidgeLaw:
     """L = diag(quality) (X Xᴴ + ridge I) diag(quality), for dense or CSR X."""
-    log_quality = _log(quality)
+    log_quality = log_of(quality)
     return _with_ridge(features_spectrum(X, log_quality, cosine), log_quality, ridge)
 
 
@@ -35,7 +35,7 @@ def from_kernel(
     similarity: Array, quality: Floats | None = None, ridge: float = 0.0
 ) -> SpectralLaw | RidgeLaw:
     """L = diag(quality) (similarity + ridge I) diag(quality)."""
-    log_quality = _log(quality)
+    log_quality = log_of(quality)
     if ridge:
         return _with_ridge(dense_spectrum(similarity, log_quality), log_quality, ridge)
     found = quick_spectrum(similarity, log_quality)
@@ -82,7 +82,8 @@ def _columns(matrix: Array, columns: Indices | None) -> Array:
 
 
 @np.errstate(divide="ignore")
-def _log(quality: Floats | None) -> Floats | None:
+def log_of(quality: Floats | None) -> Floats | None:
+    """Minus infinity for a quality of zero."""
     return None if quality is None else np.log(quality, dtype=np.float64)
 
 

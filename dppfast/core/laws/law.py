@@ -52,11 +52,16 @@ class Law(Migrating, ABC):
     def mean_size(self) -> float:
         """The mean of the random size."""
 
+    @property
+    def rank_bound(self) -> int:
+        """The rank, or where that would take long to find, a number that is no smaller."""
+        return self.rank
+
     def check_size(self, size: int | None) -> None:
         """Raise unless subsets of this size can occur."""
         if size is not None and size > self.n_items:
             raise ValueError(f"size={size} is more than the {self.n_items} items. Lower the size.")
-        if size is not None and size > self.rank:
+        if size is not None and size > self.rank_bound:
             raise RankError(size, self.rank)
 
     def draw(

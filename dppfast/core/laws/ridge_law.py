@@ -216,7 +216,7 @@ class RidgeLaw(Law):
         tail = self._flat_polynomials(size)
         return float(eigenvectors.log_elementary(self._raised_values, size, tail)[size, 0])
 
-    def given(self, include: Indices, exclude: Indices, free: Indices) -> Law:
+    def given(self, include: Indices, exclude: Indices, free: Indices) -> "RidgeLaw":
         """The Schur complement keeps D, and damps A along the included items' rows."""
         if len(dead := include[self.log_diagonal[include] == -np.inf]):
             raise ImpossibleConditionError(

@@ -129,6 +129,18 @@ def add_scaled(_: Any, total: Any, factor: Any, lanes: Any) -> Any:
 
 
 @_operation
+def add_squared_gaps(_: Any, total: Any, number: Any, lanes: Any) -> Any:
+    """`total + (lanes - number) ** 2`, for real lanes."""
+
+    def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        sums, (values,) = (cgutils.unpack_tuple(builder, arguments[i], 1) for i in (0, 2))
+        gaps = [builder.fsub(values, _broadcast(builder, arguments[1]))]
+        return cgutils.pack_array(builder, _multiply_add(builder, sums, gaps, gaps))
+
+    return lanes(total, types.float64, lanes), generate
+
+
+@_operation
 def inner(_: Any, left: Any, right: Any) -> Any:
     """The sum over the lanes of `conj(left) * right`."""
 

@@ -17,7 +17,7 @@ from dppfast.core.matrix_checks import NotSemidefiniteError, absolute_noise, che
 from dppfast.core.memory import require_dense_kernel
 from dppfast.core.spectra.factor import Factor
 from dppfast.core.spectra.factor_spectrum import factor_spectrum
-from dppfast.core.spectra.low_rank import rescaled, thin_factor
+from dppfast.core.spectra.low_rank import looks_thin, rescaled, thin_factor
 from dppfast.core.spectra.spectrum import Spectrum
 from dppfast.core.spectra.tridiagonal import Tridiagonal
 from dppfast.core.tiles import LazyTiles, Tiles
@@ -31,6 +31,8 @@ _EVEN_RATIO, _EVEN_RATIO_SINGLE = 1e4, 16
 # `_noise` assumes entries rounded once. Real kernels come from long sums, so an eigenvalue must be
 # this many times further below zero before the matrix is refused.
 _REFUSAL_MARGIN = 25
+# A rank below the items divided by this is found about as quickly as the matrix can be checked.
+_THINNESS_THAT_BEATS_CHOLESKY = 8
 
 
 class _Indefinite(Exception):
@@ -86,6 +88,33 @@ def well_conditioned_spectrum(similarity: Array, log_quality: Floats | None) -> 
     if log_weights.max() == -np.inf:
         return None
     return _Plain(similarity, roots, log_weights).if_well_conditioned(EPS)
+
+
+def plain_spectrum(matrix: Array, log_weights: Floats) -> Spectrum:
+    """That of W `matrix` W, unchecked, and accurate only beside the largest eigenvalue."""
+    plain = _Plain(matrix, np.ones(len(matrix)), log_weights)
+    rank = np.count_nonzero(plain.values > max(16 * EPS * plain.values[0], -2 * plain.values[-1]))
+    return plain.spectrum(int(rank)) if rank else Spectrum.empty(len(matrix))
+
+
+def is_valid_and_wide(similarity: Array) -> bool:
+    """Whether `dense_spectrum` would accept this matrix, and find no thin factor of it.
+
+    It costs one Cholesky factorisation. False may also mean that only the spectrum can tell.
+    """
+    check_hermitian(similarity)
+    eps = precision(similarity)
+    try:
+        weights = 1 / _split_diagonal(similarity, None, eps)[0]
+    except _Indefinite:
+        return False
+    if looks_thin(similarity, weights, eps, _THINNESS_THAT_BEATS_CHOLESKY):
+        return False
+    return _is_surely_semidefinite(rescaled(similarity, weights), eps) or (
+        eps < EPS_SINGLE
+        and was_single(similarity)
+        and _is_surely_semidefinite(rescaled(similarity, weights), EPS_SINGLE)
+    )
 
 
 def _split_diagonal(

@@ -124,5 +124,6 @@ def _from_graded_rows(factor: Factor, row_space: Array) -> _Eigenmap:
         partial(graded.merge_pivots, factor.resolution),
     )
     whitening = graded.Whitening.from_pivots(pivots, row_space, factor.resolution)
-    log_values, transform = whitening.solve(factor.reduce(partial(_gram, whitening.apply), _add))
-    return _Eigenmap(log_values, whitening.apply, transform)
+    gram = factor.reduce(partial(_gram, whitening.apply), _add)
+    log_values, transform = graded.eigenpairs(gram, whitening.scales, factor.resolution)
+    return _Eigenmap(log_values + 2 * whitening.log_unit, whitening.apply, transform)

@@ -11,18 +11,14 @@ from dppfast.core.spectra.dense_spectrum import dense_spectrum, well_conditioned
 from dppfast.core.spectra.factor import Block, Factor, split_sparse_rows
 from dppfast.core.spectra.factor_spectrum import factor_spectrum
 from dppfast.core.spectra.spectrum import Spectrum
-from dppfast.core.spectra.stored_factors import DaskFactor, MappedFactor
+from dppfast.core.spectra.stored_factors import factor_of
 
 
 def features_spectrum(features: Any, log_quality: Floats | None, cosine: bool = False) -> Spectrum:
     """Decompose dense, CSR, memory-mapped or Dask features, a row an item."""
     n_items, n_features = features.shape
-    if is_dask_array(features):
-        return factor_spectrum(DaskFactor(features, log_quality, cosine))
-    if n_features < n_items and isinstance(features, np.memmap):
-        return factor_spectrum(MappedFactor(features, log_quality, cosine))
-    if n_features < n_items:
-        return factor_spectrum(Factor(features, log_quality, cosine))
+    if n_features < n_items or is_dask_array(features):
+        return factor_spectrum(factor_of(features, log_quality, cosine))
     require_dense_kernel(n_items)
     resolution = resolution_of(precision(features))
     if hasattr(features, "toarray"):

@@ -92,13 +92,7 @@ class Whitening(NamedTuple):
         """Rotate so that the pivots form a lower triangle, whose diagonal is D."""
         rotation, triangle = np.linalg.qr(pivots.directions.conj().T)
         log_scales = pivots.log_lengths + np.log(np.abs(triangle.diagonal()))
-        if (decades := np.ptp(log_scales) / math.log(10)) > _MAX_DECADES:
-            raise ValueError(
-                f"The items' weights span {decades:.0f} orders of magnitude, and floating point "
-                f"can hold {_MAX_DECADES}. Clip the qualities, or set the negligible ones to zero."
-            )
-        log_unit = float(log_scales.max())
-        return cls(row_space @ rotation, np.exp(log_scales - log_unit), log_unit, resolution)
+        return cls(row_space @ rotation, *split_scales(log_scales), resolution)
 
     def apply(self, block: Block) -> Array:
         """The block's rows of X."""
@@ -112,16 +106,40 @@ class Whitening(NamedTuple):
         threshold = self.resolution * np.where(is_noise, _CUT_FOR_NOISE, _CUT_FOR_OTHERS)
         return np.where(tails > threshold, rows * gains, 0.0)
 
-    def solve(self, gram: Array) -> tuple[Floats, Array]:
-        """From Xᴴ X, the log eigenvalues of F Fᴴ and the matrix that turns X into eigenvectors."""
-        triangle = cholesky(gram)
-        core = triangle * self.scales
-        # Divide and conquer is far faster than QR iteration, but only accurate beside the largest
-        # value. That will do if the input's own rounding has blurred the smallest as much.
-        blur = max(_TOLERATED_ERROR, min(EPS * (self.resolution / resolution_of(EPS)) ** 2, 1e-5))
-        driver = "gesdd" if EPS / self.scales.min() < blur else "gesvd"
-        left, singular_values, right = svd(core, lapack_driver=driver)
-        # A heavy eigenvector's share of a light direction is tiny. This gives it to full precision.
-        below = np.tri(len(core), k=-1, dtype=bool)
-        left[below] = (core @ right.conj().T / singular_values)[below]
-        return 2 * (np.log(singular_values) + self.log_unit), solve_triangular(triangle, left)
+
+def split_scales(log_scales: Floats) -> tuple[Floats, float]:
+    """The scales divided by the largest, and the log of that one."""
+    if not len(log_scales):
+        return log_scales, 0.0
+    if is_too_wide(log_scales):
+        raise ValueError(
+            f"The items' weights span {np.ptp(log_scales) / math.log(10):.0f} orders of magnitude, "
+            f"and floating point can hold {_MAX_DECADES}. Clip the qualities, or set the "
+            "negligible ones to zero."
+        )
+    log_unit = float(log_scales.max())
+    return np.exp(log_scales - log_unit), log_unit
+
+
+def is_too_wide(log_weights: Floats) -> bool:
+    """Whether the weights above zero lie further apart than floating point can hold."""
+    lightest = log_weights.min(where=log_weights > -np.inf, initial=np.inf)
+    return bool(log_weights.max() - lightest > _MAX_DECADES * math.log(10))
+
+
+def eigenpairs(gram: Array, scales: Floats, resolution: float = 0.0) -> tuple[Floats, Array]:
+    """The log eigenvalues of X D² Xᴴ, and the matrix that turns X into its eigenvectors.
+
+    `gram` is Xᴴ X, and `scales`, the diagonal of D, fall from 1.
+    """
+    triangle = cholesky(gram)
+    core = triangle * scales
+    # Divide and conquer is far faster than QR iteration, but only accurate beside the largest
+    # value. That will do if the input's own rounding has blurred the smallest as much.
+    blur = max(_TOLERATED_ERROR, min(EPS * (resolution / resolution_of(EPS)) ** 2, 1e-5))
+    driver = "gesdd" if EPS / scales.min() < blur else "gesvd"
+    left, singular_values, right = svd(core, lapack_driver=driver)
+    # A heavy eigenvector's share of a light direction is tiny. This gives it to full precision.
+    below = np.tri(len(core), k=-1, dtype=bool)
+    left[below] = (core @ right.conj().T / singular_values)[below]
+    return 2 * np.log(singular_values), solve_triangular(triangle, left)

@@ -29,12 +29,9 @@ def thin_factor(kernel: Array, weights: Floats, eps: float) -> Array | None:
 
     None if the rank is high or the kernel indefinite; a sample of the items shows most such early.
     """
-    n_items = len(kernel)
-    tolerance = max(n_items * EPS, (16 + 2 * math.sqrt(n_items)) * eps)
-    few = slice(None, None, _THINNESS)
-    sample = rescaled(kernel[few, few], weights[few])
-    if _pivoted_cholesky(sample, tolerance)[2] > 0.9 * len(sample):
+    if not looks_thin(kernel, weights, eps, _THINNESS):
         return None
+    n_items, tolerance = len(kernel), _tolerance(len(kernel), eps)
     matrix = rescaled(kernel, weights)
     diagonal = matrix.diagonal().real.copy()
     packed, order, rank = _pivoted_cholesky(matrix, tolerance)
@@ -53,6 +50,16 @@ def thin_factor(kernel: Array, weights: Floats, eps: float) -> Array | None:
             if not np.abs(part).max(initial=0.0) <= 2 * tolerance:
                 return None
     return factor.conj()  # LAPACK saw the transpose, which is the conjugate
+
+
+def looks_thin(kernel: Array, weights: Floats, eps: float, step: int) -> bool:
+    """Whether every `step`-th item already makes a block that is clearly short of full rank."""
+    sample = rescaled(kernel[::step, ::step], weights[::step])
+    return bool(_pivoted_cholesky(sample, _tolerance(len(kernel), eps))[2] <= 0.9 * len(sample))
+
+
+def _tolerance(n_items: int, eps: float) -> float:
+    return max(n_items * EPS, (16 + 2 * math.sqrt(n_items)) * eps)
 
 
 def _pivoted_cholesky(matrix: Array, tolerance: float) -> tuple[Array, Array, int]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dppfast.core.arrays import Array, Floats
+from dppfast.core.arrays import Array, Floats, is_dask_array
 from dppfast.core.spectra.factor import Block, Factor, Result
 
 _FAN_IN = 8
@@ -74,6 +74,12 @@ class DaskFactor(Factor):
             if start < stop:
                 log_scale = None if self.log_scale is None else self.log_scale[start:stop]
                 yield start, stop, (template, start, chunk, log_scale)
+
+
+def factor_of(features: Any, log_scale: Floats | None = None, unit_rows: bool = False) -> Factor:
+    """The kind of factor that reads these features where they are."""
+    kind = MappedFactor if isinstance(features, np.memmap) else Factor
+    return (DaskFactor if is_dask_array(features) else kind)(features, log_scale, unit_rows)
 
 
 def _on_chunk(

@@ -1,0 +1,123 @@
+"""Ways to compute a block of a similarity, and what is known of each."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dppfast.core.arrays import Array, Floats, widened
+from dppfast.core.native.jit import compiled
+from dppfast.core.native.lanes import WIDTH, add_squared_gaps, load, store, zeros
+from dppfast.core.spectra.factor import split_rows, split_sparse_rows
+from dppfast.core.tiles import aligned_scratch
+
+# A function's diagonal is read off blocks of this many items, which repays the cost of a call.
+_DIAGONAL_BLOCK = 128
+
+
+class KernelFunction(NamedTuple):
+    """`evaluate(X, Y)` is the similarity of each row of X with each row of Y."""
+
+    evaluate: Callable[[Any, Any], Any]
+    is_trusted: bool = False  # semidefinite by its construction, or by a check of the whole
+    diagonal: Callable[[Any], Array] | None = None  # a quicker way than reading it off blocks
+    # What a call costs, and each entry. The defaults are those of scikit-learn's kernels.
+    call_nanoseconds: float = 150_000
+    entry_nanoseconds: float = 10
+
+    def __call__(self, X: Any, Y: Any) -> Array:
+        """The block, as an array of the right shape."""
+        block = self.evaluate(X, Y)
+        block = np.asarray(block.toarray() if hasattr(block, "toarray") else block)
+        if block.shape != (shape := (X.shape[0], Y.shape[0])):
+            raise ValueError(
+                "The kernel must take two matrices and return their rows' similarities, here of "
+                f"shape {shape}; it returned shape {block.shape}."
+            )
+        return block
+
+    def diagonal_of(self, points: Any) -> Array:
+        """Each row's similarity with itself."""
+        if self.diagonal is not None:
+            return np.asarray(self.diagonal(points))
+        starts = range(0, points.shape[0], _DIAGONAL_BLOCK)
+        parts = (points[start : start + _DIAGONAL_BLOCK] for start in starts)
+        return np.concatenate([self(part, part).diagonal().copy() for part in parts])
+
+
+def rbf_function(gamma: float, n_features: int) -> KernelFunction:
+    """exp(-gamma |x - y|²) on dense rows."""
+    return KernelFunction(partial(_rbf, gamma), True, unit_diagonal, 8_000, 1 + n_features / 16)
+
+
+def matrix_function(matrix: Array) -> tuple[KernelFunction, Array]:
+    """Entries of a matrix that is known to be semidefinite, and the "points" that name its rows."""
+    function = KernelFunction(partial(_entries, matrix), True, partial(_diagonal, matrix), 8_000, 6)
+    return function, np.arange(len(matrix))[:, None]
+
+
+def product_function(cosine: bool, is_sparse: bool, n_features: int) -> KernelFunction:
+    """The dot products of dense or CSR rows, or their cosines."""
+    costs = (400_000.0, 20.0) if is_sparse else (20_000.0, 2 + n_features / 16)
+    return KernelFunction(partial(_products, cosine), True, partial(_squares, cosine), *costs)
+
+
+def has_safe_products(features: Any) -> bool:
+    """Whether the rows' dot products can neither overflow nor lose digits to underflow."""
+    peaks = abs(features).max(axis=1)
+    peaks = peaks.toarray() if hasattr(peaks, "toarray") else peaks
+    return bool(np.all(np.abs(np.log10(peaks[peaks != 0])) < 140))
+
+
+def unit_diagonal(points: Any) -> Floats:
+    """The diagonal of a similarity that depends only on distance."""
+    return np.ones(points.shape[0])
+
+
+def _entries(matrix: Array, rows: Array, columns: Array) -> Array:
+    return matrix[rows, columns.T]
+
+
+def _diagonal(matrix: Array, rows: Array) -> Array:
+    return matrix.diagonal()[rows[:, 0]].real.clip(0)  # below zero by rounding alone
+
+
+def _products(cosine: bool, X: Any, Y: Any) -> Any:
+    if cosine:
+        X, Y = (
+            split_sparse_rows(Z)[0] if hasattr(Z, "toarray") else split_rows(Z)[0] for Z in (X, Y)
+        )
+    return widened(X) @ widened(Y).conj().T
+
+
+def _squares(cosine: bool, X: Any) -> Floats:
+    X = abs(widened(X))
+    squares = np.asarray((X.power(2) if hasattr(X, "toarray") else X**2).sum(axis=1)).ravel()
+    return np.sign(squares) if cosine else squares
+
+
+def _rbf(gamma: float, X: Array, Y: Array) -> Floats:
+    block = np.empty((len(X), len(Y)))
+    _fill_distances(np.array(X, float, order="C"), np.array(Y, float, order="C"), -gamma, block)
+    return np.exp(block, out=block)
+
+
+@compiled
+def _fill_distances(X: Floats, Y: Floats, factor: float, out: Floats) -> None:
+    """From differences. Dot products would leave copies a little apart, more so far from zero."""
+    n_features, like = X.shape[1], np.zeros((1, 1, 1))
+    tile, sums = aligned_scratch(n_features * WIDTH, like), aligned_scratch(WIDTH, like)
+    for start in range(0, len(Y), WIDTH):
+        count = min(WIDTH, len(Y) - start)
+        for lane in range(count):
+            for f in range(n_features):
+                tile[f * WIDTH + lane] = Y[start + lane, f]
+        for i in range(len(X)):
+            total = zeros(tile)
+            for f in range(n_features):
+                total = add_squared_gaps(total, X[i, f], load(tile, f * WIDTH))
+            store(sums, 0, total)
+            row = out[i, start : start + count]
+            for lane in range(count):
+                row[lane] = factor * sums[lane]

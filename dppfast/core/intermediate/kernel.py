@@ -1,0 +1,255 @@
+"""A kernel that is only ever evaluated in blocks, on rows in memory, on disk or on a cluster.
+
+L = W S W. The similarity S is scaled to a unit diagonal, and the diagonal W holds the items'
+weights, as logarithms. S alone then decides what is rounding noise, whatever the qualities.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from dppfast.core.arrays import (
+    EPS,
+    Array,
+    Floats,
+    Indices,
+    double_type,
+    is_dask_array,
+    precision,
+)
+from dppfast.core.intermediate.functions import KernelFunction, unit_diagonal
+from dppfast.core.matrix_checks import check_finite, check_semidefinite
+from dppfast.core.native.jit import compiled
+from dppfast.core.spectra.factor import Factor
+from dppfast.core.spectra.stored_factors import factor_of
+from dppfast.core.tiles import squared
+
+# A whole number of tiles. Against a hundred landmarks, such a block stays in the cache.
+BLOCK_LENGTH = 1024
+# What double-precision arithmetic adds to the noise of the entries themselves.
+_LEAST_NOISE = 32 * EPS
+# The noise of a function is measured on this many items.
+_N_PROBED = 128
+# How far a cosine may pass 1, or differ from its mirror image, beyond the measured noise.
+_TOLERANCE = 1e-5
+
+
+class Rows(NamedTuple):
+    """Some items, with all that is needed to compare them."""
+
+    items: Indices
+    points: Any
+    scales: Floats  # which bring the similarity's diagonal to 1
+    log_weights: Floats
+
+    def take(self, where: slice | Array) -> "Rows":
+        """Those at these positions."""
+        items, points, scales, log_weights = self
+        return Rows(items[where], points[where], scales[where], log_weights[where])
+
+    def followed_by(self, others: "Rows") -> "Rows":
+        """These, and then the others."""
+        return Rows(*(_stacked(pair) for pair in zip(self, others, strict=True)))
+
+
+class Cosines(NamedTuple):
+    """Blocks of S, whose entries may be off by `noise`."""
+
+    function: KernelFunction
+    needs_scaling: bool
+    noise: float
+
+    def between(self, rows: Rows, columns: Rows) -> Array:
+        """A new array, in double precision."""
+        if not len(rows.items) * len(columns.items):
+            return np.zeros((len(rows.items), len(columns.items)))
+        block = self.function(rows.points, columns.points)
+        if not self.needs_scaling:
+            return block
+        block = np.array(block, double_type(block), order="C")
+        limit = (1 + _TOLERANCE + 2 * self.noise) ** 2
+        if not _scale(block, rows.items, rows.scales, columns.items, columns.scales, limit):
+            i, j = np.argwhere(~(np.abs(block) ** 2 <= limit))[0]
+            if not (self.function.is_trusted and np.isfinite(block).all()):
+                raise _bad_entry(rows.items[i], columns.items[j], block[i, j])
+        return block
+
+    def within(self, rows: Rows) -> Array:
+        """The square block of these rows, checked for symmetry where that is in doubt."""
+        block = self.between(rows, rows)
+        if not self.function.is_trusted and block.size:
+            gaps = np.abs(block - block.conj().T)
+            if gaps.max() > _TOLERANCE + 2 * self.noise:
+                i, j = rows.items[list(np.unravel_index(gaps.argmax(), gaps.shape))]
+                raise ValueError(
+                    f"The kernel is not symmetric: entry ({i}, {j}) differs from entry ({j}, {i}). "
+                    "If that is harmless, return the mean of f(X, Y) and f(Y, X).T."
+                )
+        return block
+
+
+class ImplicitKernel:
+    """L = diag(quality) (similarity + ridge I) diag(quality). Making one is a pass over the rows.
+
+    With `verbose`, each pass shows a progress bar.
+    """
+
+    def __init__(
+        self,
+        function: KernelFunction,
+        points: Any,
+        log_quality: Floats | None = None,
+        ridge: float = 0.0,
+        verbose: bool = False,
+    ) -> None:
+        self.source, self.n_items, self.verbose = factor_of(points), points.shape[0], verbose
+        diagonal = np.concatenate(self._pass("Reading", partial(_read_diagonal, function)))
+        noise = max(_LEAST_NOISE, 4 * precision(diagonal))
+        diagonal = diagonal.real.astype(np.float64) + ridge
+        if len(bad := np.flatnonzero(~((diagonal >= 0) & (diagonal < np.inf)))):
+            raise _bad_entry(bad[0], bad[0], diagonal[bad[0]])
+        with np.errstate(divide="ignore"):
+            self.log_weights: Floats = np.log(diagonal) / 2
+        self.scales: Floats = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
+        if log_quality is not None:
+            self.log_weights += log_quality
+        needs_scaling = bool(ridge) or function.diagonal is not unit_diagonal
+        self.cosines = Cosines(function, needs_scaling, noise)
+        if needs_scaling:
+            self.cosines = self.cosines._replace(noise=max(noise, self._measured_noise()))
+
+    def _measured_noise(self) -> float:
+        """A negative eigenvalue measures the noise, as of a kernel computed in single precision."""
+        rows = self.rows(np.arange(0, self.n_items, self.n_items // _N_PROBED + 1))
+        block = self.cosines.within(rows)
+        if not self.cosines.function.is_trusted:
+            check_semidefinite(block)
+        return -2 * float(np.linalg.eigvalsh(block)[0])
+
+    def rows(self, items: Indices) -> Rows:
+        """Fetch these items, in this order."""
+        if not self.source.is_stored:
+            points = self.source.features[items]
+        elif len(items):
+            distinct, positions = np.unique(items, return_inverse=True)
+            points = np.concatenate(self.source.map_parts(_fetch, distinct))[positions]
+        else:
+            points = np.empty((0, self.source.features.shape[1]), self.source.features.dtype)
+        return Rows(items, points, self.scales[items], self.log_weights[items])
+
+    def scan(self, task: str, function: Callable[[Rows], tuple[Array, Any]]) -> tuple[Array, Any]:
+        """One pass. `function` gives values with a row an item, and a term of a sum."""
+        fields = np.arange(self.n_items), self.scales, self.log_weights
+        values, terms = zip(*self._pass(task, partial(_scan, function), *fields), strict=True)
+        return _stacked(values), sum(terms)
+
+    def _pass(self, task: str, function: Callable[..., Any], *fields: Array) -> list[Any]:
+        with self._progress(task) as advance:
+            return self.source.map_parts(partial(function, advance), *fields)
+
+    @contextmanager
+    def _progress(self, task: str) -> Iterator[Callable[[int], object]]:
+        if not self.verbose:
+            yield _ignore
+        elif is_dask_array(self.source.features):
+            from tqdm.dask import TqdmCallback
+
+            with TqdmCallback(desc=task, delay=1, leave=False):
+                yield _ignore
+        else:
+            from tqdm import tqdm
+
+            with tqdm(None, task, self.n_items, False, unit=" items", delay=1) as bar:
+                yield bar.update
+
+
+def _ignore(count: int) -> None:
+    pass
+
+
+def _blocks(part: Factor, advance: Callable[[int], object]) -> Iterator[tuple[slice, Any]]:
+    for start in range(0, part.features.shape[0], BLOCK_LENGTH):
+        points = part.features[where := slice(start, start + BLOCK_LENGTH)]
+        yield where, np.asarray(points) if isinstance(points, np.memmap) else points
+        advance(points.shape[0])
+
+
+def _read_diagonal(
+    function: KernelFunction, advance: Callable[[int], object], part: Factor
+) -> Array:
+    parts = []
+    for where, points in _blocks(part, advance):
+        if points.dtype.kind in "fc":
+            check_finite(points, part.first_item + where.start)
+        parts.append(function.diagonal_of(points))
+    return np.concatenate(parts)
+
+
+def _scan(
+    function: Callable[[Rows], tuple[Array, Any]],
+    advance: Callable[[int], object],
+    part: Factor,
+    items: Indices,
+    scales: Floats,
+    log_weights: Floats,
+) -> tuple[Array, Any]:
+    parts, total = [], 0
+    for where, points in _blocks(part, advance):
+        values, term = function(Rows(items[where], points, scales[where], log_weights[where]))
+        parts.append(values)
+        total = total + term
+    return np.concatenate(parts), total
+
+
+def _fetch(part: Factor, items: Indices) -> Array:
+    return np.asarray(part.features[items - part.first_item])
+
+
+def _stacked(parts: tuple[Any, ...]) -> Any:
+    if len(parts) == 1:
+        return parts[0]
+    return sparse.vstack(parts, "csr") if sparse.issparse(parts[0]) else np.concatenate(parts)
+
+
+def _bad_entry(row: int, column: int, value: complex) -> ValueError:
+    if not math.isfinite(abs(value)):
+        return ValueError(
+            f"The kernel gave NaN or infinity for items {row} and {column}. Rescale the features, "
+            "or change the kernel's parameters."
+        )
+    fault = (
+        f"item {row} has {value:.3g} on the diagonal"
+        if row == column
+        else f"items {row} and {column} have a cosine of {value:.6g}"
+    )
+    return ValueError(
+        f"The kernel is not positive semidefinite: {fault}. Use a semidefinite similarity such as "
+        "'linear', 'cosine' or 'rbf'."
+    )
+
+
+@compiled
+def _scale(
+    block: Array,
+    rows: Indices,
+    row_scales: Floats,
+    columns: Indices,
+    column_scales: Floats,
+    limit: float,
+) -> bool:
+    """Turn entries into cosines, and tell whether all their squares are within `limit`.
+
+    An item's cosine with itself is set to 1, which is all that a ridge does to a block.
+    """
+    n_outside = 0
+    for i in range(len(rows)):
+        row, item, scale = block[i], rows[i], row_scales[i]
+        for j in range(len(columns)):
+            row[j] = 1.0 if columns[j] == item else row[j] * scale * column_scales[j]
+            n_outside += not squared(row[j]) <= limit
+    return n_outside == 0

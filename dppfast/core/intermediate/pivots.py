@@ -1,0 +1,203 @@
+"""Randomly pivoted Cholesky: each landmark is drawn in proportion to its gain.
+
+An item's share is the part of its unit diagonal entry that the landmarks so far leave unexplained,
+and its gain is that times its squared weight. Many landmarks are proposed at once and thinned by
+rejection, which gives the law of one at a time at the speed of BLAS-3 (Epperly, Tropp and Webber
+2024).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import get_blas_funcs
+
+from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.core.intermediate.kernel import Cosines, Rows
+from dppfast.core.matrix_checks import check_semidefinite
+from dppfast.core.memory import require_memory
+from dppfast.core.native.jit import compiled
+from dppfast.core.tiles import squared
+
+_MOST_PROPOSED = 96
+# A share this far below zero calls for a closer look at the kernel.
+_CLEARLY_NEGATIVE = -1e-4
+# Noise in a coordinate does no harm until its item is this much heavier than the landmark.
+_LOG_FAR_HEAVIER = math.log(100)
+
+
+class Landmarks(NamedTuple):
+    """Items, and the lower Cholesky factor of their block of S."""
+
+    cosines: Cosines
+    rows: Rows
+    triangle: Array
+
+    @classmethod
+    def among(cls, cosines: Cosines, rows: Rows) -> "Landmarks":
+        """These items in order, less any that those before them span."""
+        count, block = len(rows.items), cosines.within(rows)
+        kept = _thin(block, np.zeros(count), np.ones(count), cosines.noise, count)
+        # Having been chosen for certain, they outweigh every other item.
+        rows = rows.take(kept)._replace(log_weights=np.full(len(kept), np.inf))
+        return cls(cosines, rows, np.tril(block[np.ix_(kept, kept)]))
+
+    def project(self, rows: Rows) -> tuple[Array, Floats, Floats]:
+        """The items' coordinates (a column each), their shares, and the growth of their noise."""
+        shares, growth = np.ones(len(rows.items)), np.ones(len(rows.items))
+        block = self.cosines.between(self.rows, rows)
+        return self.explain(block, 0, rows, shares, growth), shares, growth
+
+    def explain(
+        self, block: Array, first: int, rows: Rows, shares: Floats, growth: Floats
+    ) -> Array:
+        """Coordinates along the landmarks from `first` on; `shares` and `growth` are updated.
+
+        `block` is what the earlier landmarks leave of their rows of S, and is overwritten.
+        """
+        if not block.size:
+            return block
+        triangle = self.triangle[first:, first:]
+        (solve,) = get_blas_funcs(["trsm"], [triangle, block])
+        coordinates: Array = solve(1.0, triangle.T, block.T, side=1, overwrite_b=1).T
+        heavy_from = self.rows.log_weights[first:] + _LOG_FAR_HEAVIER
+        pivots, noise = triangle.diagonal().real ** 2, self.cosines.noise
+        odd = _subtract(coordinates, pivots, heavy_from, rows.log_weights, shares, growth, noise)
+        if odd >= 0 and not self.cosines.function.is_trusted:
+            suspects = self.rows.followed_by(rows.take(slice(odd, odd + 1)))
+            check_semidefinite(self.cosines.within(suspects))
+        return coordinates
+
+    def unexplained(self, rows: Rows, columns: Rows | None = None) -> Array:
+        """The block of S given the landmarks, which is a Schur complement."""
+        block = (
+            self.cosines.within(rows) if columns is None else self.cosines.between(rows, columns)
+        )
+        if len(self.triangle):
+            left = self.project(rows)[0]
+            block = block - left.conj().T @ (left if columns is None else self.project(columns)[0])
+        return block
+
+
+class Pivoting:
+    """The factorisation of S on some rows, carried on from the `given` landmarks.
+
+    A row may stand for several items: `log_counts` then says for how many.
+    """
+
+    def __init__(
+        self, given: Landmarks, rows: Rows, rng: np.random.Generator, log_counts: Floats | float = 0
+    ) -> None:
+        self.landmarks, self._rows, self._rng = given, rows, rng
+        self._log_squares = 2 * rows.log_weights + log_counts
+        self._factor, self._shares, self._growth = given.project(rows)
+
+    @property
+    def coordinates(self) -> Array:
+        """A row for each landmark, and a column for each item."""
+        return self._factor[: len(self.landmarks.triangle)]
+
+    @np.errstate(divide="ignore")
+    def log_gains(self) -> Floats:
+        """Minus infinity for the items that the landmarks span."""
+        gains: Floats = self._log_squares + np.log(self._shares)
+        return gains
+
+    def extend(self, count: int) -> int:
+        """Add up to `count` landmarks, and say how many: fewer if every gain reaches zero."""
+        start = len(self.landmarks.triangle)
+        stop = start + min(count, len(self._shares))
+        while (wanted := stop - len(self.landmarks.triangle)) > 0:
+            log_gains = self.log_gains()
+            if (top := log_gains.max()) == -np.inf:
+                break
+            running = np.cumsum(np.exp(log_gains - top))
+            spots, uniforms = self._rng.random((2, _MOST_PROPOSED))
+            proposed = np.searchsorted(running[:-1], spots * running[-1], side="right")
+            self._take_some(proposed, uniforms, wanted, stop)
+        return len(self.landmarks.triangle) - start
+
+    def _take_some(self, proposed: Indices, uniforms: Floats, wanted: int, capacity: int) -> None:
+        (cosines, old_rows, old_triangle), known = self.landmarks, self.coordinates
+        along = known[:, proposed]
+        block = cosines.within(self._rows.take(proposed)) - along.conj().T @ along
+        np.fill_diagonal(block, self._shares[proposed])
+        kept = _thin(block, uniforms, self._growth[proposed], cosines.noise, wanted)
+        new_rows, along, first = self._rows.take(proposed[kept]), along[:, kept], len(known)
+        triangle = np.zeros((first + len(kept),) * 2, block.dtype)
+        triangle[:first, :first], triangle[first:, :first] = old_triangle, along.conj().T
+        triangle[first:, first:] = np.tril(block[np.ix_(kept, kept)])
+        self.landmarks = Landmarks(cosines, old_rows.followed_by(new_rows), triangle)
+
+        left = cosines.between(new_rows, self._rows)
+        if first:
+            left -= along.conj().T @ known
+        if len(self._factor) < capacity:
+            require_memory(
+                capacity * left[0].nbytes,
+                f"Choosing {capacity:,} landmarks among {left.shape[1]:,} items",
+                "Pass a smaller size, or a random part of the items.",
+            )
+            self._factor = np.empty((capacity, left.shape[1]), left.dtype)
+            self._factor[:first] = known
+        self._factor[first : len(triangle)] = self.landmarks.explain(
+            left, first, self._rows, self._shares, self._growth
+        )
+        self._shares[proposed[kept]] = 0.0
+
+
+@compiled
+def _thin(block: Array, uniforms: Floats, growth: Floats, noise: float, most: int) -> Indices:
+    """Keep each proposal by the part of its share that survives those kept before it.
+
+    The kept columns of `block` become those of the Cholesky factor.
+    """
+    kept, n_kept = np.empty(most, np.int64), 0
+    for j in range(len(block)):
+        before = share = block[j, j].real
+        for position in range(n_kept):
+            other = kept[position]
+            entry = block[j, other]
+            for earlier in range(position):
+                entry -= block[j, kept[earlier]] * np.conj(block[other, kept[earlier]])
+            block[j, other] = entry * (1.0 / block[other, other].real)
+            share -= squared(block[j, other])
+            growth[j] += squared(block[j, other]) / squared(block[other, other])
+        if share > uniforms[j] * before and share > noise * growth[j]:
+            block[j, j], kept[n_kept] = math.sqrt(share), j
+            n_kept += 1
+            if n_kept == most:
+                break
+    return kept[:n_kept]
+
+
+@compiled
+def _subtract(
+    coordinates: Array,
+    pivots: Floats,
+    heavy_from: Floats,
+    log_weights: Floats,
+    shares: Floats,
+    growth: Floats,
+    noise: float,
+) -> int:
+    """Take squared coordinates off the shares; return an item left clearly below zero, or -1.
+
+    What remains of an item once the landmarks span it is noise, and is set to zero. Otherwise the
+    noise of a heavy copy could outweigh all the light items.
+    """
+    for j in range(len(coordinates)):
+        row, magnification, limit = coordinates[j], 1.0 / pivots[j], heavy_from[j]
+        for i in range(len(shares)):
+            explained = squared(row[i])
+            is_noise = (shares[i] <= noise * growth[i]) & (log_weights[i] > limit)
+            row[i] = 0.0 if is_noise else row[i]
+            shares[i] -= explained
+            growth[i] += explained * magnification
+    odd = -1
+    for i in range(len(shares)):
+        if shares[i] < (_CLEARLY_NEGATIVE - noise) * growth[i]:
+            odd = i
+        if shares[i] <= noise * growth[i]:
+            shares[i] = 0.0
+    return odd

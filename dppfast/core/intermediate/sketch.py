@@ -1,0 +1,179 @@
+"""What a few landmarks know of L: its larger eigenpairs, and the trace that they miss.
+
+Landmarks are drawn within a pool of items, so that nothing but a number or two is held for each of
+the others. One pass then finds what they explain of all the items. If it shows that the pool missed
+something that matters, the pool grows by those items and the work is done again.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from dppfast.core.arrays import Array, Floats
+from dppfast.core.drawing.eigenvectors import coin_probabilities
+from dppfast.core.intermediate.kernel import ImplicitKernel, Rows
+from dppfast.core.intermediate.pivots import Landmarks, Pivoting
+from dppfast.core.spectra import graded
+from dppfast.core.spectra.spectrum import Spectrum
+from dppfast.core.tiles import Tiles
+
+# Items in the pool for each landmark. With fewer, the landmarks would fit the pool alone.
+_POOL_RATIO, _LEAST_POOL = 8, 512
+# Each round reaches at least one more level of weights. Ordinary data take one or two.
+_MOST_ROUNDS = 200
+# A landmark outweighs nearly every item that it was drawn beside. An item that is this much longer
+# in the landmarks' units should have been one itself.
+_MOST_SQUARED_LENGTH = 1e8
+_LARGEST_EXPONENT = 700.0
+
+
+class Axes(NamedTuple):
+    """The landmarks after the first `n_given`, as axes that each have a unit of their own.
+
+    The unit is the landmark's weighted length. Coordinates in these units are near one however far
+    apart the weights lie, which is the form in which `graded` keeps small eigenvalues accurate.
+    """
+
+    landmarks: Landmarks
+    n_given: int
+    units: Floats
+    log_unit: float
+
+    @classmethod
+    def of(cls, landmarks: Landmarks, n_given: int) -> "Axes":
+        """Measure the units, of which the largest is exp(`log_unit`)."""
+        lengths = landmarks.triangle.diagonal().real[n_given:]
+        log_units = landmarks.rows.log_weights[n_given:] + np.log(lengths)
+        return cls(landmarks, n_given, *graded.split_scales(log_units))
+
+    @np.errstate(over="ignore")
+    def weighted(self, coordinates: Array, log_weights: Floats) -> Array:
+        """The items' weighted coordinates in these units. `coordinates` is overwritten."""
+        own = coordinates[self.n_given :]
+        own *= np.exp(np.minimum(log_weights - self.log_unit, _LARGEST_EXPONENT))
+        own *= (1 / self.units)[:, None]
+        return own
+
+    def measure(self, rows: Rows) -> tuple[Array, Floats]:
+        """Weighted coordinates, and the logs of the gains that are left."""
+        coordinates, shares, _ = self.landmarks.project(rows)
+        with np.errstate(divide="ignore"):
+            log_gains = 2 * rows.log_weights + np.log(shares)
+        return self.weighted(coordinates, rows.log_weights), log_gains
+
+    def solve(self, gram: Array) -> tuple[Floats, Array]:
+        """Log eigenvalues, and the matrix that turns weighted coordinates into eigenvectors."""
+        if not len(self.units):
+            return np.empty(0), np.empty((0, 0))
+        order = np.argsort(-self.units)
+        log_values, transform = graded.eigenpairs(gram[np.ix_(order, order)], self.units[order])
+        return log_values + 2 * self.log_unit, transform[np.argsort(order)]
+
+
+class Sketch(NamedTuple):
+    """The eigenpairs of the part of L that `axes` explain, and the log trace of the rest."""
+
+    axes: Axes
+    log_values: Floats
+    transform: Array
+    log_tail: float
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether nothing but rounding is left, so that these are all of L's eigenpairs."""
+        return self.log_tail == -math.inf
+
+    def mean_size(self, log_scale: float = 0.0) -> float:
+        """About the mean size under exp(`log_scale`) L; the rest is taken not to repel at all."""
+        tail = math.exp(min(self.log_tail + log_scale, _LARGEST_EXPONENT))
+        return float(coin_probabilities(self.log_values + log_scale).sum()) + tail
+
+    def spectrum(self, kernel: ImplicitKernel) -> Spectrum:
+        """The eigenpairs in full, from one more pass."""
+        return self.spectrum_from(kernel.scan("Factoring", self._eigenvectors)[0])
+
+    def spectrum_from(self, vectors: Array) -> Spectrum:
+        """The eigenpairs, given the eigenvectors."""
+        resolution = math.sqrt(self.axes.landmarks.cosines.noise)
+        return Spectrum(self.log_values, Tiles.from_columns(vectors), resolution)
+
+    def _eigenvectors(self, rows: Rows) -> tuple[Array, int]:
+        return self.axes.measure(rows)[0].conj().T @ self.transform, 0
+
+
+def sketch_of_pool(pivoting: Pivoting, n_given: int, log_weights: Floats) -> tuple[Sketch, Array]:
+    """The sketch of the rows under `pivoting` alone, and their weighted coordinates."""
+    axes = Axes.of(pivoting.landmarks, n_given)
+    own = axes.weighted(pivoting.coordinates.copy(), log_weights)
+    return Sketch(axes, *axes.solve(own @ own.conj().T), _log_sum(pivoting.log_gains())), own
+
+
+def make_sketch(
+    kernel: ImplicitKernel,
+    given: Landmarks,
+    n_landmarks: int,
+    wanted: Callable[[Sketch], int] | None = None,
+) -> Sketch:
+    """Sketch L given some landmarks. It depends on nothing but the arguments.
+
+    `wanted` looks at the pool's own sketch, and may ask for more landmarks or raise.
+    """
+    rng, n_given = np.random.default_rng(0), len(given.triangle)
+    # An item is in the pool while its chance exceeds its own uniform, so the pool only grows.
+    log_uniforms = -rng.standard_exponential(kernel.n_items)
+    log_chances, log_gains = np.full(kernel.n_items, -np.inf), 2 * kernel.log_weights
+    for _ in range(_MOST_ROUNDS):
+        pool_size = max(_POOL_RATIO * n_landmarks, _LEAST_POOL)
+        np.maximum(log_chances, _log_chances(log_gains, log_uniforms, pool_size), out=log_chances)
+        pool = np.flatnonzero(log_chances > log_uniforms)
+        rows, log_counts = kernel.rows(pool), -log_chances[pool]
+        pivoting = Pivoting(given, rows, rng, log_counts)
+        n_found = pivoting.extend(n_landmarks)
+        if wanted is not None:
+            own, _ = sketch_of_pool(pivoting, n_given, rows.log_weights + log_counts / 2)
+            if (count := wanted(own)) > n_landmarks == n_found:
+                n_landmarks = count
+                continue
+
+        axes = Axes.of(pivoting.landmarks, n_given)
+        values, gram = kernel.scan("Sketching", partial(_survey, axes))
+        log_gains, is_overlooked = values[:, 0], ~(values[:, 1] < _MOST_SQUARED_LENGTH)
+        is_overlooked[pool] = False
+        log_chances[np.flatnonzero(is_overlooked)[:pool_size]] = 0.0
+        log_tail = _log_sum(log_gains)
+        # Missing some trace matters if that is much, beside both the pool's and the least unit's.
+        log_least = 2 * (axes.log_unit + math.log(axes.units.min(initial=1.0)))
+        log_limit = max(
+            _log_sum(pivoting.log_gains()) + 1, log_least if n_found == n_landmarks else -math.inf
+        )
+        if log_tail <= log_limit and not is_overlooked.any():
+            return Sketch(axes, *axes.solve(gram), log_tail)
+    raise ValueError("The items' weights lie on too many levels. Clip the qualities.")
+
+
+@np.errstate(over="ignore", invalid="ignore")  # an overlooked item may be very long
+def _survey(axes: Axes, rows: Rows) -> tuple[Floats, Array]:
+    own, log_gains = axes.measure(rows)
+    return np.column_stack([log_gains, squared_lengths(own)]), own @ own.conj().T
+
+
+def squared_lengths(columns: Array) -> Floats:
+    """The squared norm of each column."""
+    return np.asarray(np.einsum("ji,ji->i", columns.conj(), columns).real)
+
+
+def _log_chances(log_gains: Floats, log_uniforms: Floats, count: int) -> Floats:
+    """Chances in proportion to the gains, and at most 1, by which `count` items join the pool."""
+    if np.count_nonzero(log_gains > -np.inf) <= count:
+        return np.where(log_gains > -np.inf, 0.0, -np.inf)
+    priorities = log_gains - log_uniforms
+    priorities.partition(-count - 1)
+    return np.asarray(np.minimum(log_gains - priorities[-count - 1], 0.0))
+
+
+def _log_sum(logs: Floats) -> float:
+    top = float(logs.max(initial=-np.inf))
+    return top if top == -math.inf else top + math.log(np.exp(logs - top).sum())

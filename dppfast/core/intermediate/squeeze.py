@@ -1,0 +1,102 @@
+"""A tight upper bound on a block's normaliser that needs no eigenvalues, to reject trials early.
+
+A tridiagonal matrix has the Cholesky factor with squared entries q₁, e₁, q₂, e₂ and so on. Its k-th
+elementary symmetric polynomial is the sum of the products of k of those, no two of them neighbours.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from dppfast.core.arrays import EPS, Array, Floats
+from dppfast.core.native.jit import compiled
+
+# Up to here our own reduction is about twice as fast as LAPACK's, which calls BLAS for each column.
+_LARGEST_SMALL = 128
+_VECTOR_LENGTH = 8
+_LAPACK_BLOCK = 32
+
+
+def log_normaliser_bound(
+    block: Array, weights: Floats, size: int | None, noise: float, flat: Floats
+) -> float:
+    """At least log e_size of W `block` W, or log det(I + W `block` W) where the size is random.
+
+    `flat` lists further eigenvalues. The result is infinite or NaN if nothing can be told.
+    """
+    if len(block) <= _LARGEST_SMALL and not np.iscomplexobj(block):
+        diagonal, couplings = _tridiagonal_form(block, weights)
+    else:
+        with np.errstate(all="ignore"):
+            matrix = block * weights * weights[:, None]
+            (reduce,) = get_lapack_funcs(["hetrd" if np.iscomplexobj(block) else "sytrd"], [block])
+            _, diagonal, beside, _, _ = reduce(
+                matrix.T, lower=1, lwork=_LAPACK_BLOCK * len(block), overwrite_a=1
+            )
+            couplings = np.append(0.0, beside**2)
+    return _log_polynomial(diagonal, couplings, weights, -1 if size is None else size, noise, flat)
+
+
+@compiled
+def _tridiagonal_form(block: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Householder's reduction: the diagonal, and the squares of the entries to the left of it.
+
+    Each reflection is applied in the same sweep that finds the product for the next.
+    """
+    n = len(block)
+    stride = (n // _VECTOR_LENGTH + 1) * _VECTOR_LENGTH
+    matrix, vectors = np.zeros((n, stride)), np.zeros((4, stride))
+    normal, product, last_normal, last_product = vectors[0], vectors[1], vectors[2], vectors[3]
+    diagonal, couplings = np.zeros(n), np.zeros(n)
+    for i in range(n):
+        for j in range(n):
+            matrix[i, j] = block[i, j] * weights[i] * weights[j]
+    for m in range(n - 1, -1, -1):
+        a, b, total = last_normal[m], last_product[m], 0.0
+        for j in range(m):
+            normal[j] = matrix[m, j] - a * last_product[j] - b * last_normal[j]
+            total += normal[j] * normal[j]
+        diagonal[m], couplings[m], normal[m], scale = matrix[m, m] - 2 * a * b, total, 0.0, 0.0
+        if total > 0:
+            normal[m - 1] += math.copysign(math.sqrt(total), normal[m - 1])
+            scale = 1 / (math.sqrt(total) * abs(normal[m - 1]))
+        overlap = 0.0
+        for i in range(m):
+            a, b, total = last_normal[i], last_product[i], 0.0
+            for j in range((m + _VECTOR_LENGTH - 1) // _VECTOR_LENGTH * _VECTOR_LENGTH):
+                entry = matrix[i, j] - a * last_product[j] - b * last_normal[j]
+                matrix[i, j] = entry
+                total += entry * normal[j]
+            product[i] = scale * total
+            overlap += product[i] * normal[i]
+        for i in range(m):
+            last_normal[i] = normal[i]
+            last_product[i] = product[i] - scale * overlap / 2 * normal[i]
+    return diagonal, couplings
+
+
+@compiled
+def _log_polynomial(
+    diagonal: Floats, couplings: Floats, weights: Floats, size: int, noise: float, flat: Floats
+) -> float:
+    n, shift, trace = len(diagonal), 0.0, 0.0
+    for i in range(n):
+        shift += noise * weights[i] * weights[i]
+        trace += diagonal[i]
+    # Raising the diagonal by more than all rounding keeps the result a bound, and pivots positive.
+    shift += 4 * n * EPS * trace + 1e-300 + (size < 0)
+    # Sums of products of each number of entries, with the latest entry among them and without.
+    with_last, without = np.zeros(max(size, 0) + 1), np.zeros(max(size, 0) + 1)
+    without[0], pivot, log_determinant = 1.0, 1.0, 0.0
+    for i in range(n + len(flat)):
+        link = couplings[i] / pivot if i < n else 0.0
+        pivot = (diagonal[i] if i < n else flat[i - n]) + shift - link
+        if not pivot > 0:
+            return math.inf
+        log_determinant += math.log(pivot) if size < 0 else 0.0
+        for entry in (link, pivot):
+            for k in range(size, 0, -1):
+                without[k] += with_last[k]
+                with_last[k] = entry * without[k - 1]
+    return log_determinant if size < 0 else math.log(with_last[size] + without[size])

@@ -1,0 +1,260 @@
+"""Exact draws through an intermediate sample (Dereziński, Calandriello and Valko 2019).
+
+Think of L as the Gram matrix of features, with covariance M. Let f be the normaliser: e_k, the k-th
+elementary symmetric polynomial of the eigenvalues, or det(I + ·) for a random size. The sketch
+gives a stand-in A for M, and an item's score is the slope of log f at A along that item.
+
+1. Propose items independently by their scores, `rate` of them for each unit of score.
+2. Let B be L on those, each weighted by one over how often it was expected.
+3. Accept by f(B) over its largest possible value. Since log f is concave, its tangent at A gives
+   that value.
+4. Draw from the DPP of B, by eigenvector selection and FFS.
+
+The law is exact whatever the sketch and the rate. They decide only how often step 3 accepts.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.core.batch import Batch
+from dppfast.core.drawing import eigenvectors
+from dppfast.core.drawing.draw import draw, in_chunks
+from dppfast.core.intermediate import costs
+from dppfast.core.intermediate.kernel import ImplicitKernel, Rows
+from dppfast.core.intermediate.pivots import Landmarks, Pivoting
+from dppfast.core.intermediate.sketch import Axes, Sketch, sketch_of_pool, squared_lengths
+from dppfast.core.intermediate.squeeze import log_normaliser_bound
+from dppfast.core.matrix_checks import check_semidefinite
+from dppfast.core.memory import require_memory
+from dppfast.core.spectra.dense_spectrum import plain_spectrum
+from dppfast.core.spectra.spectrum import Spectrum
+
+# The share of a probability that rounding may move before a trial is decomposed the careful way.
+_TOLERATED_ERROR = 1e-9
+# A chance of acceptance cannot pass 1 by more than this, as a logarithm, on a true kernel.
+_MOST_EXCESS = 1e-2
+# A draw gives up after this many times the trials expected, which bad luck cannot explain.
+_PATIENCE = 2000
+_FETCHED_ENTRIES = 2**23
+_SQUARE_ARRAYS = 5
+_NO_VALUES = np.empty(0)
+
+
+class UnresolvedError(ValueError):
+    """Trials cannot give an exact draw from this kernel."""
+
+
+class _Scoring(NamedTuple):
+    """The gradient of log f: a matrix on the sketch's axes, and one slope for all that is left."""
+
+    axes: Axes
+    matrix: Array
+    log_slope: float
+
+    def __call__(self, rows: Rows) -> tuple[Floats, int]:
+        own, log_gains = self.axes.measure(rows)
+        return squared_lengths(self.matrix @ own) + np.exp(log_gains + self.log_slope), 0
+
+
+class Trials:
+    """Draws of one size from exp(`log_scale`) L, given some landmarks. Making it is one pass.
+
+    `rate` is the number of proposals for each item drawn; None takes the cheapest.
+    """
+
+    def __init__(
+        self,
+        kernel: ImplicitKernel,
+        given: Landmarks,
+        sketch: Sketch,
+        size: int | None,
+        rate: float | None = None,
+        log_scale: float = 0.0,
+    ) -> None:
+        self.kernel, self.given, self.sketch, self.size = kernel, given, sketch, size
+        self._log_scale, log_values = log_scale, sketch.log_values + log_scale
+        mean_size = sketch.mean_size(log_scale) if size is None else size
+        plan = costs.plan_for(mean_size, kernel.cosines.function)
+        self.rate = rate or plan.n_proposed / max(math.ceil(mean_size), 1)
+        if size is None:
+            chances, self._log_slope = eigenvectors.coin_probabilities(log_values), 0.0
+            self._log_bound = float((np.logaddexp(0.0, log_values) - chances).sum())
+            self.n_proposed = self.rate * math.exp(1 / self.rate) * mean_size
+            self.n_trials = math.exp(min(self.n_proposed - (self.rate + 1) * mean_size, 700))
+        else:
+            self.n_proposed = count = max(round(self.rate * size), size)
+            self.rate, self.n_trials = count / size, costs.expected_trials(size, count)
+            # A trial spans at most `count` dimensions beyond the sketch, so the rest lies in those.
+            flat = np.full(count, sketch.log_tail + log_scale - math.log(count))
+            stand_in = np.concatenate([log_values, flat])
+            table = eigenvectors.take_table(stand_in, size)
+            chances = eigenvectors.eigenvector_chances(table)[: len(log_values)]
+            log_total = eigenvectors.log_elementary(stand_in, size)[size, 0]
+            log_without = eigenvectors.log_elementary(stand_in[:-1], size)[size - 1, 0]
+            self._log_slope, self._log_bound = log_without - log_total, log_total - size
+        require_memory(
+            _SQUARE_ARRAYS * 8 * min(self.n_proposed, kernel.n_items) ** 2,
+            f"An intermediate sample for about {mean_size:,.0f} items",
+            "Ask for fewer items.",
+        )
+        self._nanoseconds = plan.nanoseconds
+        matrix = (sketch.transform * np.sqrt(chances)).conj().T
+        self._scoring = _Scoring(sketch.axes, matrix, self._log_slope + log_scale)
+        self._running = np.append(0.0, kernel.scan("Scoring", self._scoring)[0])
+        np.cumsum(self._running, out=self._running)
+
+    def draw(self, n_samples: int, seed: int, n_jobs: int | None = None) -> Batch:
+        """Each sample has a stream of its own, so neither `n_jobs` nor the batch can change it."""
+        chunk = partial(self.draw_chunk, seed, math.ceil(_PATIENCE * self.n_trials), None)
+        if not self.kernel.source.is_stored:
+            return in_chunks(chunk, n_samples, self._nanoseconds, n_jobs)
+        # Stored rows are dear to reach, so as many samples as fit share each fetch.
+        entries = (
+            self._trials_a_round * self.n_proposed * (self.kernel.source.features.shape[1] + 8)
+        )
+        step = int(_FETCHED_ENTRIES / (entries + 1)) + 1
+        starts = range(0, n_samples, step)
+        return Batch.join([chunk(first, min(step, n_samples - first)) for first in starts])
+
+    @property
+    def _trials_a_round(self) -> int:
+        # The same wherever the rows are, so that a seed gives the same subsets.
+        return min(math.ceil(self.n_trials / 2), 32)
+
+    def draw_chunk(
+        self,
+        seed: int,
+        max_trials: int,
+        on_trial: Callable[[], object] | None,
+        first: int,
+        count: int,
+    ) -> Batch:
+        """Samples `first` to `first + count`, each within `max_trials`."""
+        pending = {number: np.random.default_rng([seed, first + number]) for number in range(count)}
+        found: list[Indices] = [np.empty(0, np.int64)] * count
+        for spent in range(0, max_trials, self._trials_a_round):
+            n_trials = min(self._trials_a_round, max_trials - spent)
+            for number, trials in self._propose(pending, n_trials):
+                for rows, log_uniform in trials:
+                    if on_trial is not None:
+                        on_trial()
+                    if (items := self._try(rows, log_uniform, pending[number])) is not None:
+                        found[number] = items
+                        del pending[number]
+                        break
+            if not pending:
+                return Batch.from_sizes(np.concatenate(found), np.array(list(map(len, found))))
+        raise UnresolvedError(
+            f"All {max_trials:,} intermediate samples were rejected. The size may be too near the "
+            "kernel's rank: lower it, or add a ridge to the diagonal."
+        )
+
+    def _propose(
+        self, pending: dict[int, np.random.Generator], n_trials: int
+    ) -> Iterator[tuple[int, Iterator[tuple[Rows, float]]]]:
+        """For each sample its next trials: their weighted rows, and the uniform judging each."""
+        total, spots, counts, log_uniforms = self._running[-1], [], [], []
+        for rng in pending.values():
+            if self.size is None:
+                # Raised by exp(1 / rate), because acceptance is less likely by that for each item.
+                counts.append(rng.poisson(self.rate * math.exp(1 / self.rate) * total, n_trials))
+            else:
+                counts.append(np.full(n_trials, self.n_proposed))
+            spots.append(rng.random(counts[-1].sum()))
+            log_uniforms.append((-rng.standard_exponential(n_trials)).tolist())
+        items = np.searchsorted(self._running[1:-1], total * np.concatenate(spots), side="right")
+        rows = self.kernel.rows(items)
+        rows.log_weights[:] += (self._log_scale - np.log(self.rate * self._scores(items))) / 2
+        edges = np.append(0, np.cumsum(counts)).tolist()
+        for position, number in enumerate(list(pending)):
+            own = pairwise(edges[position * n_trials : (position + 1) * n_trials + 1])
+            trials = (rows.take(slice(*span)) for span in own)
+            yield number, zip(trials, log_uniforms[position], strict=True)
+
+    def _scores(self, items: Indices) -> Floats:
+        return self._running[items + 1] - self._running[items]
+
+    def _try(self, rows: Rows, log_uniform: float, rng: np.random.Generator) -> Indices | None:
+        log_most = self._log_bound + len(rows.items) / self.rate
+        if self._is_squeezed_out(rows, log_most + log_uniform):
+            return None
+        items, firsts, counts = np.unique(rows.items, return_index=True, return_counts=True)
+        rows = rows.take(firsts)
+        rows.log_weights[:] += np.log(counts) / 2
+        self._check_unchanged(rows)
+        log_values, vectors, _ = self._spectrum(rows, rng)
+        if self.size is None:
+            table, wanted = eigenvectors.coin_probabilities(log_values)[None], -1
+            log_total, mean_size = np.logaddexp(0.0, log_values).sum(), table.sum()
+        else:
+            table = eigenvectors.take_table(log_values, self.size)
+            log_total = eigenvectors.log_elementary(log_values, self.size)[-1, 0]
+            wanted = mean_size = self.size
+        if log_total > log_most + _MOST_EXCESS:
+            raise UnresolvedError(
+                "The kernel's blocks disagree with each other. Either the size is so near the rank "
+                "that rounding decides (lower it, or add a ridge to the diagonal), or the kernel's "
+                "entries depend on which other rows it is given."
+            )
+        if not self._accepts(log_total - log_most, log_uniform):
+            return None
+        seed = int(rng.integers(2**53))
+        return items[draw(vectors, table, wanted, mean_size, 1, seed, "ffs", None).items]
+
+    def _accepts(self, log_chance: float, log_uniform: float) -> bool:
+        return log_chance > log_uniform
+
+    @np.errstate(over="ignore", invalid="ignore")  # a heavy item then leaves no bound
+    def _is_squeezed_out(self, rows: Rows, log_needed: float) -> bool:
+        """Whether a cheap bound on log f(B) already falls short."""
+        axes, noise, count = self.sketch.axes, self.given.cosines.noise, len(rows.items)
+        # In units of the slope, where the polynomial is neither huge nor tiny.
+        log_needed += (self.size or 0) * self._log_slope
+        if count > costs.SKETCH_FIRST_RATIO * len(axes.units) > 0:
+            # By concavity, f only grows if what the sketch misses is spread evenly, apart from it.
+            own, log_gains = axes.measure(rows)
+            flat = np.full(count, np.exp(log_gains + self._log_slope).mean())
+            weights = axes.units * np.exp(axes.log_unit + self._log_slope / 2)
+            gram = own @ own.conj().T
+            if log_normaliser_bound(gram, weights, self.size, noise * count, flat) < log_needed:
+                return True
+        weights = np.exp(rows.log_weights + self._log_slope / 2)
+        block = self.given.unexplained(rows)
+        return log_normaliser_bound(block, weights, self.size, noise, _NO_VALUES) < log_needed
+
+    def _spectrum(self, rows: Rows, rng: np.random.Generator) -> Spectrum:
+        """That of B: as it is if rounding cannot matter, else by a factorisation to the end."""
+        cosines, count = self.given.cosines, len(rows.items)
+        if not count:
+            return Spectrum.empty(0)
+        if not cosines.function.is_trusted:
+            check_semidefinite(cosines.within(rows))
+        log_error = math.log(cosines.noise * count) + 2 * rows.log_weights.max() + self._log_slope
+        if log_error < math.log(max(_TOLERATED_ERROR, 100 * cosines.noise)):
+            return plain_spectrum(self.given.unexplained(rows), rows.log_weights)
+        pivoting = Pivoting(self.given, rows, rng)
+        pivoting.extend(count)
+        whole, own = sketch_of_pool(pivoting, len(self.given.triangle), rows.log_weights)
+        return whole.spectrum_from(own.conj().T @ whole.transform)
+
+    def _check_unchanged(self, rows: Rows) -> None:
+        """A file, or the state of a user's function, can change after the scores are taken."""
+        cosines = self.given.cosines
+        if cosines.function.is_trusted and not self.kernel.source.is_stored:
+            return
+        log_weights = self.kernel.log_weights[rows.items]
+        scores, _ = self._scoring(rows._replace(log_weights=log_weights))
+        log_noise = math.log(cosines.noise) / 2 + 2 * log_weights + self._scoring.log_slope
+        slack = 1e-3 * scores + np.exp(np.minimum(log_noise, 0.0)) + 1e-12
+        if len(odd := np.flatnonzero(np.abs(scores - self._scores(rows.items)) > slack)):
+            raise ValueError(
+                f"The kernel's entries for item {rows.items[odd[0]]} have changed since fit, or "
+                "depend on the other rows that it is given, so samples would be biased. Fit again, "
+                "with a kernel whose parameters are fixed."
+            )

@@ -1,0 +1,142 @@
+"""The choice, when a DPP is given, between decomposing its kernel and putting that off."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dppfast.core.arrays import Array, Floats, is_dask_array
+from dppfast.core.intermediate import costs
+from dppfast.core.intermediate.functions import (
+    KernelFunction,
+    has_safe_products,
+    matrix_function,
+    product_function,
+)
+from dppfast.core.intermediate.kernel import ImplicitKernel
+from dppfast.core.laws.constructors import from_features, from_kernel, log_of
+from dppfast.core.laws.implicit_law import Decomposed, ImplicitLaw, fits_dense_kernel
+from dppfast.core.matrix_checks import check_finite, check_semidefinite
+from dppfast.core.memory import TooLargeError, require_dense_kernel, require_memory
+from dppfast.core.spectra.dense_spectrum import is_valid_and_wide
+from dppfast.core.spectra.factor import Factor
+from dppfast.core.spectra.graded import is_too_wide
+
+# A random size is not known before the kernel is sketched. This small one decides whether to try.
+_NOMINAL_SIZE = 10
+
+
+class Route(NamedTuple):
+    """What decides whether a decomposition is put off: the method, and the usual size."""
+
+    method: str
+    size: int | None
+    verbose: bool = False
+
+    def may_defer(self, n_items: int, function: KernelFunction) -> bool:
+        """Whether some draws may go through an intermediate sample."""
+        if self.method != "auto":
+            return self.method == "intermediate"
+        size = _NOMINAL_SIZE if self.size is None else self.size
+        return not fits_dense_kernel(n_items) or costs.route_pays(n_items, size, function)
+
+
+def routed_features(
+    X: Any, quality: Floats | None, ridge: float, cosine: bool, route: Route
+) -> Decomposed | ImplicitLaw:
+    """As `from_features`, but features that are too wide to decompose are read in blocks."""
+    n_items, n_features = X.shape
+    function = product_function(cosine, hasattr(X, "toarray"), n_features)
+    is_wide = n_features >= n_items and not is_dask_array(X)
+    if not (is_wide and route.may_defer(n_items, function) and has_safe_products(X)):
+        try:
+            return from_features(X, quality, ridge, cosine)
+        except TooLargeError:
+            if route.method in ("ffs", "rejection"):
+                raise
+    decompose = partial(_from_kept_features, quality, ridge, cosine)
+    return _deferred(function, _kept(X), quality, ridge, route, decompose)
+
+
+def routed_kernel(
+    similarity: Array, quality: Floats | None, ridge: float, route: Route
+) -> Decomposed | ImplicitLaw:
+    """As `from_kernel`, but where that pays the matrix is only checked, and copied."""
+    if route.may_defer(len(similarity), matrix_function(similarity)[0]):
+        require_memory(
+            2 * 8 * similarity.size * (1 + np.iscomplexobj(similarity)),
+            f"Checking a matrix of {len(similarity):,} items",
+            "Pass the features with a named kernel or a function, which forms no matrix.",
+        )
+        if is_valid_and_wide(similarity):
+            return checked_kernel(similarity.copy(), quality, ridge, route)
+        if not fits_dense_kernel(len(similarity)):
+            check_semidefinite(similarity)
+            return checked_kernel(similarity.copy(), quality, ridge, route)
+    return from_kernel(similarity, quality, ridge)
+
+
+def checked_kernel(
+    similarity: Array, quality: Floats | None, ridge: float, route: Route
+) -> Decomposed | ImplicitLaw:
+    """From a matrix that is known to be semidefinite, and is kept."""
+    decompose = partial(_from_kept_matrix, similarity, quality, ridge)
+    return _deferred(*matrix_function(similarity), quality, ridge, route, decompose)
+
+
+def routed_function(
+    function: KernelFunction, points: Any, quality: Floats | None, ridge: float, route: Route
+) -> Decomposed | ImplicitLaw:
+    """The similarity is `function` of the rows. It is checked whole, if in doubt and possible."""
+    n_items = points.shape[0]
+    if not function.is_trusted and route.method == "auto" and fits_dense_kernel(n_items):
+        return routed_kernel(_evaluated(function, points), quality, ridge, route)
+    if not route.may_defer(n_items, function):
+        return from_kernel(_evaluated(function, points), quality, ridge)
+    decompose = partial(_from_kept_points, function, quality, ridge)
+    return _deferred(function, _kept(points), quality, ridge, route, decompose)
+
+
+def _deferred(
+    function: KernelFunction,
+    points: Any,
+    quality: Floats | None,
+    ridge: float,
+    route: Route,
+    decompose: Callable[[Factor], Decomposed],
+) -> Decomposed | ImplicitLaw:
+    kernel = ImplicitKernel(function, points, log_of(quality), ridge, route.verbose)
+    if is_too_wide(kernel.log_weights) and fits_dense_kernel(kernel.n_items):
+        return decompose(kernel.source)  # which refuses now, if the lightest items count
+    return ImplicitLaw(kernel, partial(decompose, kernel.source), route.method == "intermediate")
+
+
+def _kept(points: Any) -> Any:
+    return points if isinstance(points, np.memmap) or is_dask_array(points) else points.copy()
+
+
+def _evaluated(function: KernelFunction, points: Any) -> Array:
+    require_dense_kernel(points.shape[0])
+    points = points if hasattr(points, "toarray") else np.asarray(points)
+    check_finite(points)
+    return function(points, points)
+
+
+# A pickle of a law names these three, and a `Factor` pickles a memmap by its file's name.
+def _from_kept_features(
+    quality: Floats | None, ridge: float, cosine: bool, source: Factor
+) -> Decomposed:
+    return from_features(source.features, quality, ridge, cosine)
+
+
+def _from_kept_matrix(
+    similarity: Array, quality: Floats | None, ridge: float, _: Factor
+) -> Decomposed:
+    return from_kernel(similarity, quality, ridge)
+
+
+def _from_kept_points(
+    function: KernelFunction, quality: Floats | None, ridge: float, source: Factor
+) -> Decomposed:
+    return from_kernel(_evaluated(function, source.features), quality, ridge)
