@@ -63,4 +63,4 @@ class DPPReranker(BaseDocumentCompressor):
         if None in scores:
             scores = cosine_scores(vectors, self.embeddings.embed_query(query))
         picks = rerank(vectors, scores, self.top_n, diversity=self.diversity)
-        return [documents[item] for item in picks]
+        return [documents[item] for item in np.asarray(picks).tolist()]

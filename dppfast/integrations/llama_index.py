@@ -75,4 +75,4 @@ class DPPReranker(BaseNodePostprocessor):
                 query = self._model().get_agg_embedding_from_queries(query_bundle.embedding_strs)
             scores = cosine_scores(vectors, query)
         picks = rerank(vectors, scores, self.top_n, diversity=self.diversity)
-        return [nodes[item] for item in picks]
+        return [nodes[item] for item in np.asarray(picks).tolist()]
