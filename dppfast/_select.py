@@ -13,6 +13,7 @@ from dppfast.core.greedy.cholesky import Row
 from dppfast.core.greedy.rows import rbf_row
 from dppfast.core.greedy.rules import Rules
 from dppfast.core.greedy.shortlist import from_neighbors
+from dppfast.core.intermediate.functions import KernelFunction, matrix_function
 from dppfast.core.matrix_checks import (
     NotSemidefiniteError,
     check_finite,
@@ -23,21 +24,21 @@ from dppfast.core.matrix_checks import (
 from dppfast.core.neighbors import neighbor_features
 from dppfast.core.rng import RandomStateLike, draw_seed
 from dppfast.validation.arrays import as_matrix, as_quality
+from dppfast.validation.functions import as_function
 from dppfast.validation.kernels import (
     FACTORED,
     MATRICES,
     Gamma,
     Kernel,
     check_kernel,
-    pairwise_similarity,
     resolve_gamma,
     warn_if_narrow,
 )
 from dppfast.validation.parameters import as_amount, as_count
 from dppfast.validation.rules import as_rules
 
-# A kernel's diagonal is read off blocks of this many items.
-_BLOCK = 128
+# A kernel function is checked on this many items, and later on the picks.
+_N_CHECKED = 128
 # A full check of more items would cost more than the selection.
 _MAX_CHECKED_ITEMS = 500
 # A kernel function may lose some digits, as when it takes distances from dot products.
@@ -180,7 +181,10 @@ def select(
     elif kernel in ("marginal", "projection"):
         picks = _from_marginal(X, kernel, request)
     elif kernel == "precomputed":
-        picks = request.from_rows(X.__getitem__, X.diagonal(), _checked_part(X))
+        part = _checked_part(X)
+        entries, items = matrix_function(X)
+        blocks = entries._replace(is_trusted=False), items
+        picks = request.from_rows(X.__getitem__, X.diagonal(), part, blocks=blocks)
     else:
         picks = _from_points(X, kernel, gamma, kernel_params, request)
     return picks if gains is None else (picks, gains)
@@ -196,47 +200,36 @@ class _Request(NamedTuple):
     rules: Rules
     gains: Floats | None
 
-    def from_features(self, features: Any, cosine: bool = False, noise: float = 0.0) -> Indices:
-        size, quality, ridge, window, rules, gains = self
+    def from_features(self, features: Any, **options: Any) -> Indices:
         return greedy.from_features(
-            features,
-            size,
-            quality,
-            ridge,
-            window,
-            cosine=cosine,
-            noise=noise,
-            rules=rules,
-            gains=gains,
+            features, *self[:4], rules=self.rules, gains=self.gains, **options
         )
 
-    def from_rows(
-        self, row: Row, diagonal: Array, part: Array | None, noise: float = 0.0
-    ) -> Indices:
-        """`part` is the similarity of some items, to be checked for definiteness."""
-        size, quality, ridge, window, rules, gains = self
-        groups, places, costs, budget = rules.limits
+    def from_rows(self, row: Row, diagonal: Array, part: Array | None, **options: Any) -> Indices:
+        """`part` is the similarity of some items, if its definiteness is in doubt."""
+        groups, places, costs, budget = self.rules.limits
         # A first attempt must leave the quotas whole for a second.
-        trial = rules._replace(limits=(groups, places.copy(), costs, budget))
+        rules = self.rules._replace(limits=(groups, places.copy(), costs, budget))
         try:
             if part is not None:
                 check_semidefinite(part)
             return greedy.from_rows(
-                row, diagonal, size, quality, ridge, window, noise=noise, rules=trial, gains=gains
+                row, diagonal, *self[:4], rules=rules, gains=self.gains, **options
             )
         except NotSemidefiniteError:
-            if not ridge:
+            if not self.ridge:
                 raise
 
         # The ridge may cure the similarity, but then the engine cannot keep the two apart.
         def ridged_row(item: int) -> Array:
             values = row(item).copy()
-            values[item] += ridge
+            values[item] += self.ridge
             return values
 
         if part is not None:
-            part = part + ridge * np.eye(len(part), dtype=part.dtype)
-        return self._replace(ridge=0.0).from_rows(ridged_row, diagonal + ridge, part, noise)
+            part = part + self.ridge * np.eye(len(part), dtype=part.dtype)
+        cured, options = self._replace(ridge=0.0), options | {"blocks": None}
+        return cured.from_rows(ridged_row, diagonal + self.ridge, part, **options)
 
 
 def _from_marginal(X: Array, kernel: Kernel, request: _Request) -> Indices:
@@ -276,25 +269,15 @@ def _from_points(
             features, noise = neighbor_features(X, size, rate)
             return request.from_features(features, noise=noise)
         return from_neighbors(X, rate, size, quality, ridge, window, rules=rules, gains=gains)
+    function = as_function(X, kernel, rate, params)
     if kernel == "rbf" and isinstance(X, np.ndarray) and not params:
+        # For one row at a time, this loop is several times as fast as the function's.
         row = partial(rbf_row, np.ascontiguousarray(X), gamma=rate or 1 / X.shape[1])
-        return request.from_rows(row, np.ones(len(X)), None)
-    return request.from_rows(*_rows_on_demand(X, kernel, rate, params), _FUNCTION_NOISE)
+        return request.from_rows(row, np.ones(len(X)), None, blocks=(function, X))
+    return _from_function(function, X, request)
 
 
-def _checked_part(matrix: Array) -> Array:
-    """Check every entry, and return a spread of items; the picks' definiteness is checked later."""
-    check_hermitian(matrix)
-    items = np.arange(0, len(matrix), (len(matrix) - 1) // _MAX_CHECKED_ITEMS + 1)
-    items = np.union1d(items, matrix.diagonal().real.argmin())
-    return matrix if len(items) == len(matrix) else matrix[items[:, None], items]
-
-
-def _rows_on_demand(
-    X: Any, kernel: Kernel, gamma: float | None, params: Mapping[str, Any] | None
-) -> tuple[Row, Array, Array]:
-    X, similarity = pairwise_similarity(X, kernel, gamma, params)
-
+def _from_function(function: KernelFunction, X: Any, request: _Request) -> Indices:
     def finite(values: Array, first_item: int) -> Array:
         if not (is_finite := np.isfinite(values).all(axis=1)).all():
             raise ValueError(
@@ -303,16 +286,19 @@ def _rows_on_demand(
             )
         return values
 
-    diagonals = []
-    for start in range(0, X.shape[0], _BLOCK):
-        rows = X[start : start + _BLOCK]
-        block = finite(similarity(rows, rows), start)
-        if start == 0:
-            part = _checked_part(block)
-        diagonals.append(block.diagonal().copy())
-
     def row(item: int) -> Array:
-        values: Array = finite(similarity(X[item : item + 1], X), item)[0]
+        values: Array = finite(function(X[item : item + 1], X), item)[0]
         return values
 
-    return row, np.hstack(diagonals), part
+    head = X[:_N_CHECKED]
+    part = _checked_part(finite(function(head, head), 0))
+    diagonal = finite(function.diagonal_of(X)[:, None], 0)[:, 0]
+    return request.from_rows(row, diagonal, part, noise=_FUNCTION_NOISE, blocks=(function, X))
+
+
+def _checked_part(matrix: Array) -> Array:
+    """Check every entry, and return a spread of items; the picks' definiteness is checked later."""
+    check_hermitian(matrix)
+    items = np.arange(0, len(matrix), (len(matrix) - 1) // _MAX_CHECKED_ITEMS + 1)
+    items = np.union1d(items, matrix.diagonal().real.argmin())
+    return matrix if len(items) == len(matrix) else matrix[items[:, None], items]

@@ -15,16 +15,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dppfast.core.arrays import Array, Floats, Indices, precision
+from dppfast.core.greedy.blocked import BlockedDraws
 from dppfast.core.greedy.cholesky import CholeskyGreedy, Row
 from dppfast.core.greedy.lazy import NOISE_MARGIN, LazyGreedy, as_readable
 from dppfast.core.greedy.rows import cosine_row, sparse_cosine_row
 from dppfast.core.greedy.rules import NO_ITEMS, NO_RULES, Limits, Rules, first_that_fit, pass_over
+from dppfast.core.intermediate.functions import KernelFunction, has_safe_products, product_function
+from dppfast.core.intermediate.kernel import ImplicitKernel
 from dppfast.core.matrix_checks import check_finite
 from dppfast.core.spectra.factor import split_sparse_rows
 
 # What double-precision arithmetic adds to an input's own noise.
 _FEATURE_NOISE = 1e-13
 _KERNEL_NOISE = 2e-14
+# Among fewer items, drawing picks one at a time is quicker than drawing them in blocks.
+_MIN_BLOCKED_ITEMS = 2048
 
 
 class _Greedy(Protocol):
@@ -81,7 +86,12 @@ def from_features(
         norms = np.sign(peaks) if cosine else peaks * lengths
     kernel_noise = max((NOISE_MARGIN * noise) ** 2, _KERNEL_NOISE)
     eager = CholeskyGreedy(cosines, norms, ridge, window, kernel_noise, noise, rules.random)
-    return _in_rounds(eager, quality, size, rules, gains)
+    engine: _Greedy = eager
+    if (random := _blocked_random(len(norms), window, rules)) and has_safe_products(features):
+        products = product_function(cosine, hasattr(features, "toarray"), features.shape[1])
+        kernel = ImplicitKernel(products, features, ridge=ridge)
+        engine = BlockedDraws(eager, kernel, kernel_noise, random)
+    return _in_rounds(engine, quality, size, rules, gains)
 
 
 def from_rows(
@@ -95,11 +105,13 @@ def from_rows(
     noise: float = 0.0,
     rules: Rules = NO_RULES,
     gains: Floats | None = None,
+    blocks: tuple[KernelFunction, Any] | None = None,
 ) -> Indices:
     """Greedy picks for the similarity whose rows `row` returns; it is asked only for the picks'.
 
     `noise` is the error of S[i, j] relative to the root of S[i, i] S[j, j], where that exceeds the
-    rounding of `diagonal`'s type.
+    rounding of `diagonal`'s type. `blocks` is the same similarity as a function and its points,
+    by which picks that are drawn come sooner. The rest is as in `from_features`.
     """
     noise = max(noise, NOISE_MARGIN * precision(diagonal), _KERNEL_NOISE)
     norms = np.sqrt(np.maximum(diagonal.real, 0.0), dtype=np.float64)
@@ -111,7 +123,17 @@ def from_rows(
         return scaled
 
     eager = CholeskyGreedy(cosines, norms, ridge, window, noise, _FEATURE_NOISE, rules.random)
-    return _in_rounds(eager, quality, size, rules, gains)
+    engine: _Greedy = eager
+    if blocks and (random := _blocked_random(len(norms), window, rules)):
+        engine = BlockedDraws(eager, ImplicitKernel(*blocks, ridge=ridge), noise, random)
+    return _in_rounds(engine, quality, size, rules, gains)
+
+
+def _blocked_random(n_items: int, window: int | None, rules: Rules) -> np.random.Generator | None:
+    """The generator, if picks are to be drawn in blocks. That needs no window and no limit."""
+    groups, _, costs, _ = rules.limits
+    is_free = window is None and not len(groups) and not len(costs)
+    return rules.random if is_free and n_items >= _MIN_BLOCKED_ITEMS else None
 
 
 def _in_rounds(
