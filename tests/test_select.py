@@ -220,6 +220,18 @@ def test_plain_arrays_need_no_scikit_learn():
 INDEFINITE = np.array([[1, 0.9, 0.1], [0.9, 1, 0.9], [0.1, 0.9, 1]])
 
 
+def test_a_ridge_can_cure_an_indefinite_similarity():
+    picks, gains = select(INDEFINITE, 2, kernel="precomputed", ridge=0.5, return_gains=True)
+    assert picks.tolist() == [0, 2]
+    np.testing.assert_allclose(gains, [1.5, 1.5 - 0.01 / 1.5])
+    large = np.eye(600) / 100
+    large[1:6:2, 1:6:2] = INDEFINITE
+    request = {"kernel": "precomputed", "groups": np.arange(600) % 2, "quotas": {1: 2}}
+    assert select(large, 4, ridge=0.5, **request).tolist() == [1, 5, 0, 2]
+    with pytest.raises(ValueError, match=r"eigenvalue -0\.12"):
+        select(INDEFINITE, 2, kernel="precomputed", ridge=0.1)
+
+
 def test_indefiniteness_that_the_picks_meet_in_a_large_matrix():
     similarity = np.eye(600) / 100
     similarity[1:6:2, 1:6:2] = INDEFINITE

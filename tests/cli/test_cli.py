@@ -174,6 +174,21 @@ def test_sample_gives_what_the_library_does(run, monkeypatch):
     assert len(set(run("sample x.npy -k 4")[1].split())) == 4
 
 
+@pytest.mark.parametrize("labels", [["x", "y=z", ""], ["7", "8", "9"]])
+def test_sample_keeps_quotas_by_a_column(run, labels):
+    groups = [labels[row % 3] for row in range(len(X))]
+    lines = (",".join([*map(str, row), group]) for row, group in zip(X, groups, strict=True))
+    Path("x.csv").write_text("\n".join(["a,b,c,d,shop", *lines]))
+    command = "sample x.csv -k 5 --kernel rbf --gamma median --groups shop --quotas 2"
+    quotas = dict(zip(labels, [2, 1, 2], strict=True))
+    picks = select(X, 5, kernel="rbf", gamma="median", groups=groups, quotas=quotas)
+    assert run(f"{command} --quotas {labels[1]}=1") == (0, " ".join(map(str, picks)) + "\n", [])
+    for mistake, reason in ((f"{labels[0]}=0", "allow only 4"), ("q=1", "'q', which no row has")):
+        status, _, (error,) = run(f"{command} --quotas {mistake}")
+        assert status == 1
+        assert reason in error
+
+
 @pytest.mark.parametrize("command", ["summarize", "train --out m", "evaluate", "sample -k 1"])
 @pytest.mark.parametrize(
     ("content", "reason"),
@@ -197,6 +212,10 @@ def test_a_missing_empty_or_binary_file_gets_one_line(run, command, content, rea
         ("summarize article.txt --model article.txt", 1, "article.txt"),
         ("summarize corpus.jsonl --text-column nope", 1, "no column 'nope'"),
         ("sample x.npy -k 5", 1, "ridge"),
+        ("sample x.npy -k 2 --gamma wide", 2, "scale or median"),
+        ("sample x.npy -k 2 --quotas 1", 2, "go together"),
+        ("sample x.npy -k 2 --groups 1 --quotas 1", 1, "not of a .npy file"),
+        ("sample x.npy -k 2 --groups 1 --quotas 1 --n-samples 2", 2, "leave out --n-samples"),
         ("sample x.npy -k 2 --greedy --n-samples 2", 2, "not allowed with"),
     ],
 )

@@ -1,0 +1,126 @@
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+from dppfast import select
+from dppfast.core.distances import spread
+from dppfast.core.neighbors import Neighbors, neighbor_features
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def blobs(counts, n_features=8):
+    """Well separated clusters, sorted by class."""
+    rng = np.random.default_rng(0)
+    y = np.repeat(np.arange(len(counts)), counts)
+    centres = 6 * rng.normal(size=(len(counts), n_features))
+    return centres[y] + rng.normal(size=(len(y), n_features)), y
+
+
+@pytest.mark.parametrize("n_anchors", [60, 20])
+def test_features_are_as_documented(n_anchors):
+    X = np.random.default_rng(0).normal(size=(60, 3))
+    X[7] = 100
+    anchors = spread(60, n_anchors)
+    distances = cdist(X, X[anchors], "sqeuclidean")
+    width = np.median(np.sort(distances[anchors])[:, n_anchors // 5])
+    if n_anchors < 60:
+        distances = np.maximum(distances, np.sort(distances)[:, 1:2])
+    directions = np.exp((distances.min(axis=1, keepdims=True) - distances) / width)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    lengths = np.maximum(np.linalg.norm(np.exp(-distances / width), axis=1), np.exp(-1))
+    expected = directions * lengths[:, None] / np.sqrt(np.median(lengths[anchors] ** 2))
+    for kernel in Neighbors(X, 5, n_anchors), Neighbors(X, 99, n_anchors, gamma=1 / width):
+        np.testing.assert_allclose(kernel.features(np.arange(60)), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("layout", ["sorted", "taking turns"])
+def test_picks_are_the_middles_of_the_crowds_in_any_order_of_rows(layout):
+    X, y = blobs([1024] * 8)
+    if layout == "taking turns":
+        order = np.arange(len(y)).reshape(8, -1).T.ravel()
+        X, y = X[order], y[order]
+    X[::1000] *= 30
+    picks = select(X, 8, kernel="neighbors")
+    assert sorted(y[picks]) == list(range(8))
+    for item in picks:
+        offsets = np.linalg.norm(X - np.median(X[y == y[item]], axis=0), axis=1)
+        assert offsets[item] < np.median(offsets[y == y[item]])
+
+
+def test_the_global_seed_has_no_say_and_is_left_alone():
+    X, results = blobs([500] * 4)[0], []
+    for seed in range(2):
+        np.random.seed(seed)
+        results.append(select(X, 6, kernel="neighbors").tolist())
+        assert np.random.random() == np.random.RandomState(seed).random()
+    assert results[0] == results[1]
+
+
+def test_next_picks_go_where_the_included_are_not():
+    X, y = blobs([600] * 6)
+    include = [*range(0, 600, 100), 600, 601, 1200]
+    picks = select(X, 12, kernel="neighbors", include=include)
+    assert picks[:9].tolist() == include
+    assert sorted(y[picks[9:]]) == [3, 4, 5]
+
+
+def test_the_shortlist_serves_rare_groups_and_high_qualities():
+    X, y = blobs([10_000, 10_000, 3])
+    assert sorted(y[select(X, 7, kernel="neighbors", groups=y, quotas={0: 2, 1: 2})]) == [
+        *[0, 0, 1, 1, 2, 2, 2]
+    ]
+    quality = np.ones(len(X))
+    quality[[123, 20_001]] = 5, 1000
+    assert select(X, 4, kernel="neighbors", quality=quality)[:2].tolist() == [20_001, 123]
+    assert (y[select(X, 4, kernel="neighbors", exclude=range(20_000 - 1))] == 2).sum() == 3
+
+
+def test_no_row_is_zero_and_anchors_are_not_favoured():
+    X = np.random.default_rng(0).normal(size=(5000, 20))
+    lengths = np.linalg.norm(neighbor_features(X, 100, None)[0], axis=1)
+    assert lengths[spread(5000, 512)].mean() < 1.05 * lengths.mean()
+    X[1], X[2] = 1e4, -1e30
+    assert np.linalg.norm(neighbor_features(X, 100, None)[0], axis=1).min() > 0.01
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        sparse.csr_array,
+        sparse.coo_matrix,
+        lambda X: X + 1e6,
+        lambda X: X * 1e200,
+        lambda X: X / 1e200,
+    ],
+)
+def test_container_origin_and_scale_do_not_matter(convert):
+    X = np.maximum(blobs([100] * 7)[0], 0)
+    expected = select(X, 10, kernel="neighbors")
+    np.testing.assert_array_equal(select(convert(X), 10, kernel="neighbors"), expected)
+
+
+def test_rows_on_disk_give_the_same_features(tmp_path):
+    X = blobs([300] * 3)[0]
+    np.save(tmp_path / "X.npy", X)
+    stored = np.load(tmp_path / "X.npy", mmap_mode="r")
+    np.testing.assert_array_equal(*(neighbor_features(Z, None, None)[0] for Z in (X, stored)))
+
+
+@pytest.mark.parametrize("n_copies", [1, 4, 500])
+def test_copies_come_last(n_copies):
+    X = np.repeat(np.random.default_rng(0).normal(size=(5, 3)), n_copies, axis=0)
+    assert sorted(select(X, 5, kernel="neighbors") // n_copies) == list(range(5))
+
+
+def test_edge_cases():
+    assert select([[1.0]], 1, kernel="neighbors").tolist() == [0]
+    assert select(np.ones((4, 2)), 4, kernel="neighbors").tolist() == [0, 1, 2, 3]
+    assert select(np.ones((2000, 2)), 0, kernel="neighbors").tolist() == []
+    X = np.ones((3000, 2))
+    X[2999, 1] = np.nan
+    with pytest.raises(ValueError, match="NaN at row 2999, column 1"):
+        select(X, 2, kernel="neighbors")
+    with pytest.raises(ValueError, match="kernel_params"):
+        select(np.eye(2), 1, kernel="neighbors", kernel_params={"degree": 2})
