@@ -1,4 +1,4 @@
-"""DPPy's interface for finite DPPs, on dppfast's samplers.
+"""DPPy's interface, on dppfast's samplers.
 
 Put ``dppfast.`` before ``dppy`` in an import, or call `install`.
 """

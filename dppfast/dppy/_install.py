@@ -3,12 +3,12 @@
 import sys
 from importlib import import_module
 from importlib.abc import MetaPathFinder
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, module_from_spec
 
 from dppfast.dppy import _arguments
 
-_OURS = (
+_FINITE = (
     "bless",
     "exact_sampling",
     "finite_dpps",
@@ -16,15 +16,15 @@ _OURS = (
     "mcmc_sampling",
     "utils",
 )
-_THEIRS = (
-    "beta_ensemble_polynomial_potential",
-    "beta_ensemble_polynomial_potential_core",
+# In these, a seed need not give the sample that it gives in DPPy.
+_OTHER_SEEDS = (
     "beta_ensembles",
     "exotic_dpps",
     "exotic_dpps_core",
     "multivariate_jacobi_ope",
     "random_matrices",
 )
+_THEIRS = ("beta_ensemble_polynomial_potential", "beta_ensemble_polynomial_potential_core")
 
 
 class _MissingModules(MetaPathFinder):
@@ -34,7 +34,7 @@ class _MissingModules(MetaPathFinder):
         package, _, module = fullname.partition(".")
         if package == "dppy" and module in _THEIRS:
             raise ImportError(
-                f"dppfast replaces only DPPy's finite sampling. {fullname} comes from the real "
+                f"dppfast does not replace {fullname}. It comes from the real "
                 "DPPy, which is not installed: run pip install dppy",
                 name=fullname,
             )
@@ -44,13 +44,14 @@ def install(default_mode: str = "auto") -> None:
     """Make ``import dppy...`` give dppfast's modules, for code that you cannot edit.
 
     Call it before that code is imported. It lasts for this process, and changes nothing on disk.
-    The modules on continuous and exotic processes still come from DPPy, if that is installed.
+    The two modules on polynomial potentials still come from DPPy, if that is installed.
 
     Parameters
     ----------
     default_mode : {"auto", "FFS", "GS"}, default="auto"
         The mode of every `FiniteDPP` draw in this process that names none. With ``"GS"``, seeded
-        programs return the samples that they did under DPPy.
+        programs return the samples that they did under DPPy; to that end the modules on continuous
+        and exotic processes stay DPPy's own, if it is installed.
 
     Examples
     --------
@@ -65,12 +66,18 @@ def install(default_mode: str = "auto") -> None:
         sys.modules["dppy"] = module_from_spec(spec)
     if not any(isinstance(finder, _MissingModules) for finder in sys.meta_path):
         sys.meta_path.append(_MissingModules())
-    is_late = False
-    for name in _OURS:
-        module = import_module(f"dppfast.dppy.{name}")
-        is_late |= sys.modules.get(f"dppy.{name}", module) is not module
-        sys.modules[f"dppy.{name}"] = module
-        setattr(sys.modules["dppy"], name, module)
+    package, is_late = sys.modules["dppy"], False
+    for name in (*_FINITE, *_OTHER_SEEDS):
+        module, alias = import_module(f"dppfast.dppy.{name}"), f"dppy.{name}"
+        needs_theirs = default_mode == "GS" and name in _OTHER_SEEDS
+        if needs_theirs and PathFinder.find_spec(alias, package.__path__):
+            if sys.modules.get(alias) is module:  # from an earlier call
+                del sys.modules[alias]
+                delattr(package, name)
+        else:
+            is_late |= sys.modules.get(alias, module) is not module
+            sys.modules[alias] = module
+            setattr(package, name, module)
     if is_late:
         _arguments.warn(
             "DPPy was imported before install(), and names already taken from it stay DPPy's. "

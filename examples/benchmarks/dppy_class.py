@@ -1,4 +1,4 @@
-"""Time `FiniteDPP` against DPPy's own class, both with default arguments. Needs the extra `bench`.
+"""Time `dppfast.dppy` against DPPy's own classes, with default arguments. Needs the extra `bench`.
 
 python examples/benchmarks/dppy_class.py [--quick]
 """
@@ -7,10 +7,12 @@ import argparse
 
 import numpy as np
 from dppy.finite_dpps import FiniteDPP as TheirDPP
+from dppy.multivariate_jacobi_ope import MultivariateJacobiOPE as TheirJacobi
 from sklearn.metrics.pairwise import rbf_kernel
 from timing import best_times, print_header, print_row
 
 from dppfast import FiniteDPP
+from dppfast.dppy.multivariate_jacobi_ope import MultivariateJacobiOPE
 
 CLASSES = FiniteDPP, TheirDPP
 
@@ -24,13 +26,13 @@ def rbf(n_items):
     return rbf_kernel(np.random.default_rng(0).normal(size=(n_items, 20)))
 
 
-def compare(work, prepare, target, seconds, repeats=1):
+def compare(work, prepare, target, seconds, repeats=1, classes=CLASSES):
     """`prepare(cls)` gives the call to time. Repeats average over the luck of single draws."""
 
     def repeated(call):
         return lambda: [call() for _ in range(repeats)]
 
-    ours, theirs = best_times(*(repeated(prepare(cls)) for cls in CLASSES), seconds=seconds)
+    ours, theirs = best_times(*(repeated(prepare(cls)) for cls in classes), seconds=seconds)
     print_row(work, ours / repeats, "DPPy", theirs / repeats, target)
 
 
@@ -48,6 +50,10 @@ def later_draws(L, size, **params):
 
 def chain(L, size, n_steps):
     return lambda cls: lambda: cls("likelihood", L=L).sample_mcmc_k_dpp(size, nb_iter=n_steps + 1)
+
+
+def jacobi_draw(n_points):
+    return lambda cls: lambda: cls(n_points, np.zeros((2, 2))).sample()
 
 
 def main(arguments=None):
@@ -70,6 +76,9 @@ def main(arguments=None):
     compare(f'later draws, `mode="GS"`, {shape}, k = 20', seeded, None, seconds, repeats=20)
     work = f"construction and {steps:,} MCMC steps, n = {medium:,}, k = 50"
     compare(work, chain(low_rank(medium, 120) / 120 + 0.1 * np.eye(medium), 50, steps), 20, seconds)
+    n_points, classes = 20 if quick else 300, (MultivariateJacobiOPE, TheirJacobi)
+    work = f"Jacobi ensemble: construction and one draw, {n_points} points in the square"
+    compare(work, jacobi_draw(n_points), 30, seconds, repeats=3, classes=classes)
 
 
 if __name__ == "__main__":

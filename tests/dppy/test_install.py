@@ -1,3 +1,5 @@
+import inspect
+import pickle
 import subprocess
 import sys
 from importlib import import_module
@@ -9,19 +11,19 @@ from dppfast.dppy import _arguments, _install, finite_dpps, install
 from tests.dppy.cases import build
 
 
+def forget_dppy():
+    names = [name for name in sys.modules if name.partition(".")[0] == "dppy"]
+    return {name: sys.modules.pop(name) for name in names}
+
+
 @pytest.fixture(autouse=True)
 def fresh_imports(monkeypatch):
     """Each test starts with no `dppy` imported, and leaves the process as it found it."""
-
-    def forget():
-        names = [name for name in sys.modules if name.partition(".")[0] == "dppy"]
-        return {name: sys.modules.pop(name) for name in names}
-
     monkeypatch.setattr(sys, "meta_path", sys.meta_path.copy())
     monkeypatch.setattr(_arguments, "default_mode", "auto")
-    saved = forget()
+    saved = forget_dppy()
     yield
-    forget()
+    forget_dppy()
     sys.modules.update(saved)
 
 
@@ -48,24 +50,81 @@ def test_the_default_mode_yields_to_a_named_one():
         install(default_mode="gs")
 
 
-def test_other_modules_come_from_the_real_dppy():
+@pytest.fixture
+def real_dppy():
+    """DPPy's own modules, loaded and then forgotten."""
     pytest.importorskip("dppy")
-    del sys.modules["dppy"]
+    modules = {name: import_module(f"dppy.{name}") for name in _install._OTHER_SEEDS}
+    forget_dppy()
+    return modules
+
+
+def parameters(function):
+    return [(p.name, p.kind, p.default) for p in inspect.signature(function).parameters.values()]
+
+
+@pytest.mark.parametrize("name", _install._OTHER_SEEDS)
+def test_everything_public_in_dppy_is_here_and_no_more(name, real_dppy):
+    def public(owner):
+        return {key: getattr(owner, key) for key in dir(owner) if not key.startswith("_")}
+
+    def own(module):
+        homes = {key: getattr(value, "__module__", "") for key, value in public(module).items()}
+        return {key for key, home in homes.items() if home == module.__name__}
+
     install()
-    for name in _install._THEIRS:
+    ours, theirs = import_module(f"dppy.{name}"), real_dppy[name]
+    assert ours.__name__ == f"dppfast.dppy.{name}"
+    assert own(ours) == own(theirs)
+    for key in own(theirs):
+        mine, original = getattr(ours, key), getattr(theirs, key)
+        assert parameters(mine) == parameters(original)
+        assert set(public(mine)) - {"nx"} == set(public(original))
+        if not inspect.isabstract(original):
+            for method, function in public(original).items():
+                assert parameters(getattr(mine, method)) == parameters(function)
+
+
+def test_the_seeded_mode_keeps_dppys_own_processes(real_dppy):
+    install()
+    install(default_mode="GS")
+    from dppy import beta_ensembles
+
+    expected = real_dppy["beta_ensembles"].HermiteEnsemble().sample_banded_model(random_state=0)
+    sample = beta_ensembles.HermiteEnsemble().sample_banded_model(random_state=0)
+    np.testing.assert_array_equal(sample, expected)
+    for name in _install._OTHER_SEEDS:
         assert import_module(f"dppy.{name}").__name__ == f"dppy.{name}"
-    ensemble = sys.modules["dppy.beta_ensembles"].HermiteEnsemble()
-    assert ensemble.sample_banded_model(size_N=4, random_state=0).shape == (4,)
-    jacobi = sys.modules["dppy.multivariate_jacobi_ope"].MultivariateJacobiOPE(3, np.zeros((2, 2)))
-    assert jacobi.sample(random_state=0).shape == (3, 2)
 
 
-def test_without_the_real_dppy_they_say_what_is_missing(monkeypatch):
-    monkeypatch.setattr(_install, "find_spec", lambda name: None)
+def test_polynomial_potentials_work_on_top_of_ours(real_dppy):
     install()
-    assert import_module("dppy.finite_dpps") is finite_dpps
+    from dppy.beta_ensemble_polynomial_potential import BetaEnsemblePolynomialPotential
+    from dppy.beta_ensemble_polynomial_potential_core import TracyWidom
+
+    ensemble = BetaEnsemblePolynomialPotential(2, np.poly1d([0.25, 0, 0, 0, 0]))
+    assert ensemble.sample_mcmc(N=4, nb_gibbs_passes=2, random_state=0).shape == (4,)
+    assert TracyWidom().cdf(-2.0) == pytest.approx(0.4132, abs=1e-4)
+
+
+def test_objects_that_dppy_pickled_load_as_ours():
+    module = pytest.importorskip("dppy.multivariate_jacobi_ope")
+    saved = pickle.dumps(module.MultivariateJacobiOPE(3, np.zeros((2, 2))))
+    forget_dppy()
+    install()
+    dpp = pickle.loads(saved)
+    assert type(dpp).__module__ == "dppfast.dppy.multivariate_jacobi_ope"
+    assert dpp.sample(random_state=0).shape == (3, 2)
+
+
+@pytest.mark.parametrize("default_mode", ["auto", "GS"])
+def test_without_the_real_dppy_only_polynomial_potentials_are_missing(monkeypatch, default_mode):
+    monkeypatch.setattr(_install, "find_spec", lambda name: None)
+    install(default_mode)
+    for name in (*_install._FINITE, *_install._OTHER_SEEDS):
+        assert import_module(f"dppy.{name}").__name__ == f"dppfast.dppy.{name}"
     with pytest.raises(ImportError, match="pip install dppy"):
-        from dppy import beta_ensembles  # noqa: F401
+        from dppy import beta_ensemble_polynomial_potential  # noqa: F401
 
 
 def test_a_late_call_warns():
@@ -78,6 +137,6 @@ def test_sampling_imports_nothing_heavy():
     program = (
         "import sys, dppfast; dppfast.dppy.install(); from dppy.finite_dpps import FiniteDPP;"
         "FiniteDPP('likelihood', L=[[1.0, 0], [0, 2]]).sample_exact_k_dpp(1);"
-        "print(sorted({'matplotlib', 'sklearn', 'tqdm'} & set(sys.modules)))"
+        "print(sorted({'matplotlib', 'networkx', 'sklearn', 'tqdm'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"

@@ -1,0 +1,1 @@
+"""Processes that come from combinatorics: spanning trees, descents and Young tableaux."""

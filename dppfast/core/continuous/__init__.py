@@ -1,0 +1,1 @@
+"""Points on a line, a circle or a cube: eigenvalues of random matrices, and the Jacobi ensemble."""

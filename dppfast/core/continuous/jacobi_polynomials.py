@@ -1,0 +1,91 @@
+"""Polynomials orthogonal for the weight (1 - x)^a (1 + x)^b on [-1, 1], and their products.
+
+`exponents` holds one row (a, b) for each axis of a cube, and `degrees` one row for each product,
+with its degree along each axis. Values are those of the polynomials that are orthonormal once the
+weight is scaled to mass 1, so that they neither overflow nor vanish in many dimensions.
+"""
+
+from itertools import count, islice, product
+
+import numpy as np
+from scipy.special import betaln, gammaln, xlogy
+
+from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.core.native.jit import compiled, inlined
+
+
+def lowest_degrees(n_products: int, n_axes: int) -> list[tuple[int, ...]]:
+    """The first rows of degrees, in order of their largest entry and then as in a dictionary."""
+    if n_axes == 1:  # the search below would take quadratic time
+        return [(degree,) for degree in range(n_products)]
+    rows = (row for top in count() for row in product(range(top + 1), repeat=n_axes) if top in row)
+    return list(islice(rows, n_products))
+
+
+def log_squared_norms(exponents: Floats, top: int) -> Array:
+    """Entry [n, axis] is for the classical polynomial of degree n ≤ `top` (DLMF, table 18.3.1)."""
+    (a, b), n = exponents.T, np.arange(1, top + 1)[:, None]
+    above = gammaln(n + a + 1) + gammaln(n + b + 1)
+    below = gammaln(n + 1) + gammaln(n + a + b + 1) + np.log(2 * n + a + b + 1)
+    return np.asarray((a + b + 1) * np.log(2) + np.vstack([betaln(a + 1, b + 1), above - below]))
+
+
+@np.errstate(invalid="ignore")
+def arcsine_bounds(exponents: Floats, top: int) -> Array:
+    """Entry [n, axis] bounds the density pₙ² w over the arcsine density; it is about 2.
+
+    Degree 0 has its true maximum, and the others the bound of Chow, Gatteschi and Wong (1994).
+    That holds only for exponents within ±1/2, so other axes get infinity.
+    """
+    (a, b), n = exponents.T, np.arange(1, top + 1)[:, None]
+    at_mode = xlogy(a + 0.5, a + 0.5) + xlogy(b + 0.5, b + 0.5) - xlogy(a + b + 1, a + b + 1)
+    constant = np.log(np.pi) + at_mode - betaln(a + 1, b + 1)
+    low, high = np.minimum(a, b), np.maximum(a, b)
+    above = np.log(2) + gammaln(n + high + 1) + gammaln(n + a + b + 1)
+    below = gammaln(n + 1) + gammaln(n + low + 1) + 2 * high * np.log(n + (a + b + 1) / 2)
+    bounds = np.exp(np.vstack([constant, above - below]))
+    return np.where((low >= -0.5) & (high <= 0.5), bounds, np.inf)
+
+
+def recurrence(exponents: Floats, top: int) -> Floats:
+    """Entry [axis, n] is (cₙ, sₙ), where x pₙ = sₙ pₙ₊₁ + cₙ pₙ + sₙ₋₁ pₙ₋₁."""
+    a, b = exponents.T[:, :, None]
+    n = np.arange(1, top + 1)
+    m = 2 * n + a + b
+    # At degree 0 a factor that can be zero has been cancelled.
+    centres = np.hstack([(b - a) / (a + b + 2), (b * b - a * a) / (m * (m + 2))])
+    first = (a + 1) * (b + 1) / ((a + b + 2) ** 2 * (a + b + 3))
+    later = (n + 1) * (n + a + 1) * (n + b + 1) * (n + a + b + 1)
+    squares = np.hstack([first, later / ((m + 2) ** 2 * (m + 1) * (m + 3))])
+    return np.ascontiguousarray(np.stack([centres, 2 * np.sqrt(squares)], axis=-1))
+
+
+@compiled
+def evaluate(points: Floats, degrees: Indices, terms: Floats) -> Floats:
+    """Every product at every point, one row a point; `terms` comes from `recurrence`."""
+    rows, values = np.empty((len(points), len(degrees))), np.empty(terms.shape[1])
+    for i in range(len(points)):
+        fill_products(points[i], degrees, terms, values, rows[i])
+    return rows
+
+
+@inlined
+def fill_products(
+    point: Floats, degrees: Indices, terms: Floats, values: Floats, row: Floats
+) -> None:
+    """Write every product at one point to `row`, with `values` as scratch."""
+    for j in range(len(degrees)):
+        row[j] = 1.0
+    for axis in range(len(point)):
+        fill_values(point[axis], len(values) - 1, terms[axis], values)
+        for j in range(len(degrees)):
+            row[j] *= values[degrees[j, axis]]
+
+
+@inlined
+def fill_values(x: float, top: int, terms: Floats, values: Floats) -> None:
+    """Write the polynomials of one axis at x to `values`, up to degree `top`."""
+    values[0], lower_term = 1.0, 0.0
+    for n in range(top):
+        values[n + 1] = ((x - terms[n, 0]) * values[n] - lower_term) / terms[n, 1]
+        lower_term = terms[n, 1] * values[n]

@@ -1,0 +1,81 @@
+"""Random walks, permutations and Young diagrams, as in ``dppy.exotic_dpps_core``.
+
+Examples
+--------
+>>> RSK([3, 1, 2])
+([[1, 2], [3]], [[1, 3], [2]])
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from dppfast._extras import import_extra
+from dppfast.core.arrays import Array, Indices
+from dppfast.core.combinatorial import sequences, spanning_trees
+from dppfast.core.rng import draw_seed
+from dppfast.dppy._arguments import as_array, as_count
+from dppfast.dppy.utils import check_random_state
+
+
+def ust_sampler_wilson(
+    list_of_neighbors: Any, root: int | None = None, random_state: Any = None
+) -> Any:
+    """A uniform spanning tree, as a networkx graph, from loop-erased walks towards `root`.
+
+    Entry i of `list_of_neighbors` lists the neighbours of node i. The root, 0 by default, is the
+    tree's first node; the law does not depend on it. This needs the extra ``graphs``.
+    """
+    return _tree(spanning_trees.wilson, list_of_neighbors, root, random_state)
+
+
+def ust_sampler_aldous_broder(
+    list_of_neighbors: Any, root: int | None = None, random_state: Any = None
+) -> Any:
+    """As `ust_sampler_wilson`, from one walk that leaves `root` and covers the graph."""
+    return _tree(spanning_trees.aldous_broder, list_of_neighbors, root, random_state)
+
+
+def uniform_permutation(N: int, random_state: Any = None) -> Array:
+    """The numbers from 0 to N - 1 in a uniformly random order."""
+    return check_random_state(random_state).permutation(as_count(N, "N"))
+
+
+def RSK(sequence: Iterable[Any]) -> tuple[list[list[Any]], list[list[int]]]:
+    """The insertion and recording tableaux of the Robinson-Schensted-Knuth correspondence."""
+    return sequences.tableaux(sequence)
+
+
+def xy_young_ru(young_diag: Any) -> Array:
+    """The lines of a Young diagram that stands on its corner, from the lengths of its rows.
+
+    Each two rows of the result are the ends of a line: first those along the diagram's rows, then
+    those along its columns.
+    """
+    lengths = as_array(young_diag)
+    rows, columns = np.arange(1, len(lengths) + 1), np.arange(1, lengths.max(initial=0) + 1)
+    heights = np.sum(lengths >= columns[:, None], axis=1)
+    along_rows = np.column_stack([0 * rows, rows, lengths, rows])
+    along_columns = np.column_stack([columns, 0 * columns, columns, heights])
+    x, y = np.vstack([along_rows, along_columns]).reshape(-1, 2).T
+    return np.column_stack([x - y, x + y])
+
+
+def limit_shape(x: Any) -> Any:
+    """The outline of a large Plancherel diagram, shrunk by the root of its number of boxes."""
+    x = as_array(x)
+    inside = x.clip(-2, 2)
+    return 2 / np.pi * (x * np.arcsin(inside / 2) + np.sqrt(4 - inside**2))
+
+
+def _tree(walk: Callable[..., Indices], lists: Any, root: int | None, random_state: Any) -> Any:
+    tree = import_extra("networkx", "graphs").Graph()
+    graph = spanning_trees.packed([lists[node] for node in range(len(lists))])
+    root = 0 if root is None else as_count(root, "root")
+    if root >= len(lists):
+        raise ValueError(f"root must be a node from 0 to {len(lists) - 1}; got {root}.")
+    parents = walk(*graph, root, draw_seed(check_random_state(random_state)))
+    tree.add_node(root)
+    tree.add_edges_from(edge for edge in enumerate(parents.tolist()) if edge[0] != root)
+    return tree
