@@ -28,6 +28,7 @@ _REFRESH_BELOW = 1e-4
 _ROUNDING = 1e-13
 # Multiplications between two chances for Python to notice Ctrl-C.
 _WORK_PER_CALL = 3 * 10**8
+_BLOCK_ENTRIES = 2**21
 
 # Columns of the table of items: the scale of the row; the ridge's share of the diagonal; the
 # features' share that is still unexplained; the level at which that is found afresh; and the
@@ -72,6 +73,8 @@ class LazyGreedy:
             if n_taken < depth and _take(features, item, items, vectors, steps, n_taken, noise):
                 pivots[position] = steps[n_taken, _PIVOT]
                 n_taken += 1
+        if n_taken > 1:
+            self._catch_up(items, vectors[1, : n_taken - 1])
         picks = picks[: n_taken + count - len(given)]
         state = features, weights, items, bounds, vectors, steps, picks, limits
         n_picked, finished = n_taken, False
@@ -79,6 +82,18 @@ class LazyGreedy:
             n_picked, finished = advance(*state, n_picked, noise, _WORK_PER_CALL)
         new = slice(n_taken, n_picked)
         return np.concatenate([given, picks[new]]), np.concatenate([pivots, steps[new, _PIVOT]])
+
+    def _catch_up(self, items: Floats, directions: Array) -> None:
+        """Allow for the first picks in every item at once, which BLAS does many times faster.
+
+        The last pick must be left to `advance`, which then finds the low residuals afresh.
+        """
+        step = _BLOCK_ENTRIES // max(directions.shape) + 1
+        for start in range(0, len(items), step):
+            part = items[start : start + step]
+            entries = (self._features[start : start + step] * part[:, _SCALE, None]) @ directions.T
+            left = part[:, _RESIDUAL] - np.vecdot(entries, entries).real
+            part[:, _RESIDUAL], part[:, _SEEN] = np.maximum(left, part[:, _LIMIT]), len(directions)
 
     def mark_copies(self, picks: Indices, copies: NDArray[np.bool]) -> None:
         """Set the flag of every item that equals one of `picks`."""
