@@ -1,31 +1,36 @@
-"""Pick a few handwritten digits without their labels, and count the classes that they cover."""
+"""Choose 30 handwritten digits to label, and see how well a classifier learns from them."""
 
 import matplotlib.pyplot as plt
 import numpy as np
+from sklearn.cluster import KMeans
 from sklearn.datasets import load_digits
-from sklearn.manifold import SpectralEmbedding
+from sklearn.linear_model import LogisticRegression
 
-from dppfast import DPPSampler, select
+from dppfast import select
 
-digits = load_digits()
-size, n_draws = 12, 1000
-# A DPP spreads out over the features that it is given, and these follow shape better than pixels.
-X = SpectralEmbedding(size, n_neighbors=20, random_state=0).fit_transform(digits.data)
+X, y = load_digits(return_X_y=True)
+size, seeds = 30, range(20)
 
-rng = np.random.default_rng(0)
 subsets = {
-    "Uniform": [rng.choice(len(X), size, replace=False) for _ in range(n_draws)],
-    "DPP": DPPSampler(size, kernel="cosine", random_state=0).fit(X).sample(n_draws),
-    "select": [select(X, size, kernel="cosine")],
+    "uniform": [np.random.default_rng(seed).choice(len(X), size, replace=False) for seed in seeds],
+    "k-means": [KMeans(size, random_state=seed).fit_transform(X).argmin(axis=0) for seed in seeds],
+    "select": [select(X, size, kernel="neighbors")],
 }
 
-covered = {}
-figure, axes = plt.subplots(3, 1, figsize=(6.4, 2), layout="constrained")
+
+def score(rows):
+    """The accuracy, on all the other images, of a classifier that is trained on these."""
+    model = LogisticRegression(max_iter=1000).fit(X[rows], y[rows])
+    return model.score(np.delete(X, rows, axis=0), np.delete(y, rows))
+
+
+accuracy = {}
+figure, axes = plt.subplots(3, 1, figsize=(9, 1.3), layout="constrained")
 for ax, (name, draws) in zip(axes, subsets.items(), strict=True):
-    covered[name] = np.mean([len(set(digits.target[subset])) for subset in draws])
-    print(f"{name}: {size} images cover {covered[name]:.1f} of the 10 classes")
-    shown = sorted(draws[0], key=lambda item: digits.target[item])
-    ax.imshow(np.hstack(digits.images[shown]), cmap="gray_r")
+    accuracy[name] = np.mean([score(rows) for rows in draws])
+    print(f"{name}: {accuracy[name]:.1%}")
+    shown = sorted(draws[0], key=y.__getitem__)
+    ax.imshow(np.hstack(X[shown].reshape(-1, 8, 8)), cmap="gray_r")
     ax.set(xticks=[], yticks=[])
     ax.set_ylabel(name, rotation=0, ha="right", va="center")
 figure.savefig("diverse_digits.png")

@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.feature_extraction.text import TfidfVectorizer
 
-from dppfast import select
+from dppfast import rerank
 
 # Made-up results for the query "mercury", with the scores that a search engine might give them.
 results = {
@@ -22,7 +22,6 @@ titles, relevance = np.array(list(results)), np.array(list(results.values()))
 features = TfidfVectorizer(stop_words="english").fit_transform(titles)
 
 pages = {}
-for strength in (0, 0.5, 30):
-    # The larger the strength, the more relevance counts against diversity.
-    pages[strength] = select(features, 4, quality=np.exp(strength * relevance), kernel="cosine")
-    print(f"Strength {strength}:", *titles[pages[strength]], sep="\n  ")
+for diversity in (0, 0.5, 1):
+    pages[diversity] = rerank(features, relevance, 4, diversity=diversity)
+    print(f"Diversity {diversity}:", *titles[pages[diversity]], sep="\n  ")

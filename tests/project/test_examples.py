@@ -22,17 +22,17 @@ def test_dpp_points_keep_further_apart(run):
     assert Path("points_in_the_plane.png").stat().st_size > 0
 
 
-def test_diverse_digits_cover_more_classes(run):
-    covered = run("diverse_digits")["covered"]
-    assert min(covered["DPP"], covered["select"]) > covered["Uniform"] + 1
+def test_chosen_digits_teach_more_than_uniform_ones(run):
+    accuracy = run("diverse_digits")["accuracy"]
+    assert accuracy["select"] > accuracy["uniform"] + 0.1
 
 
 def test_reranking_trades_relevance_for_diversity(run):
     pages = run("rerank_search_results")["pages"]
-    assert pages[0.5].tolist() == [0, 4, 6, 7]
-    assert pages[30].tolist() == [0, 1, 2, 3]
+    assert pages[0].tolist() == [0, 1, 2, 3]
+    assert pages[0.5].tolist() == [0, 2, 4, 6]
 
 
-def test_dpp_landmarks_beat_uniform_ones(run):
+def test_many_drawn_landmarks_beat_uniform_ones(run):
     errors = run("nystroem_landmarks")["errors"]
-    assert errors["DPP"][-1] < errors["Uniform"][-1] / 3
+    assert errors["select"][-1] < 0.8 * errors["uniform"][-1]
