@@ -10,7 +10,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dppfast.files import records
+from dppfast.files import dataset_folders, records
+from dppfast.files.parquet import parquet_rows
 from dppfast.files.reading import TOO_LONG, TextFile
 from dppfast.validation import limits
 
@@ -74,9 +75,7 @@ class Corpus:
         n_usable = number = 0
         held_back: list[str] = []
         for number, (fields, line, path) in enumerate(self._records(source), 1):
-            place = path or f"{name}, row {number}" + f" (line {line})" * (
-                line not in (None, number)
-            )
+            place = path or _place(name, number, line)
             try:
                 row = self._row(fields, number, place)
             except _BadRowError as error:
@@ -105,13 +104,25 @@ class Corpus:
             if stories := _story_files(Path(source)):
                 return records.story_records(stories, self.encoding)
             if source != "-" and (os.path.isdir(source) or not os.path.exists(source)):
-                return records.dataset_records(source, self.config, self.split)
+                return self._dataset_records(source)
             if suffix == ".parquet":
-                return records.parquet_records(source)
+                return map(records.Record, parquet_rows(source, self._used_columns))
             source = TextFile(source, self.encoding)
         if "json" in suffix or records.is_json_lines(source):
             return records.json_records(source)
         return records.csv_records(source, self._n_known)
+
+    def _dataset_records(self, name: str) -> Iterator[records.Record]:
+        paths = dataset_folders.split_files(name, self.config, self.split)
+        if not paths:
+            yield from dataset_folders.dataset_records(name, self.config, self.split)
+        for path in paths:
+            for number, record in enumerate(self._records(path), 1):
+                yield record._replace(path=_place(os.path.relpath(path), number, record.line))
+
+    def _used_columns(self, names: Sequence[str]) -> tuple[str | None, ...]:
+        text, summary, row_id = self._columns(names)
+        return text, summary if self.needs_summaries else None, row_id
 
     def _n_known(self, names: Sequence[str]) -> int:
         return sum(column is not None for column in self._columns(names))
@@ -136,6 +147,10 @@ class Corpus:
             raise _BadRowError(_no_column(fields, self.id_column, "id"))
         row_id = number if id_column is None else fields[id_column]
         return Row(row_id, texts[0] if len(texts) == 1 else texts, references, place)
+
+
+def _place(name: str, number: int, line: int | None) -> str:
+    return f"{name}, row {number}" + f" (line {line})" * (line not in (None, number))
 
 
 def _story_files(path: Path) -> list[Path]:

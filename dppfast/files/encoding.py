@@ -4,6 +4,8 @@ import codecs
 import re
 import warnings
 
+import webencodings
+
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's, which it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,11 +26,19 @@ _SIGNATURES = {
     b"\xfd7zXZ": "an xz archive",
 }
 _CONTROL_BYTES = bytes([*range(7), *range(14, 27), *range(28, 32)])
-_DECLARED = re.compile(rb"""<(?:meta[^<>]*charset|\?xml[^<>]*encoding)=["']?([\w-]+)""", re.I)
+_DECLARED = re.compile(rb"""<(?:meta[^<>]*charset|\?xml[^<>]*encoding)=["']?([\w.:-]+)""", re.I)
 _CODE_PAGES = (
     "cp1250 cp1251 cp1252 cp1253 cp1254 cp1255 cp1256 cp1257 cp874 koi8_r mac_roman "
     "cp932 euc_jp gb18030 big5 cp949"
 )
+# The Encoding Standard gives these names to larger character sets than Python does.
+_BROWSERS_CODECS = {
+    "gbk": "gb18030",
+    "big5": "big5hkscs",
+    "shift_jis": "cp932",
+    "euc-kr": "cp949",
+    "x-user-defined": "cp1252",
+}
 
 
 def unicode_encoding(head: bytes) -> str | None:
@@ -66,21 +76,27 @@ def guess_encoding(data: bytes, name: str) -> str:
     """UTF-8 if it fits, else what a page declares, else a code page, with a warning."""
     if _is_utf8(data):
         return "utf-8"
-    if declared := _DECLARED.search(data[:4096]):
-        try:
-            encoding = codecs.lookup(declared[1].decode()).name
-            data[:1].decode(encoding, "ignore")  # refuses codecs such as base64
-        except (LookupError, UnicodeError):
-            pass
-        else:
-            if not encoding.startswith("utf"):
-                # Browsers read these two as Windows-1252, and so pages rely on it.
-                return "cp1252" if encoding in ("iso8859-1", "ascii") else encoding
+    declared = _DECLARED.search(data[:4096])
+    if declared and (encoding := _codec_of(declared[1].decode())):
+        return encoding
     encoding = _likeliest_code_page(data)
     warnings.warn(
         f"{name} is not UTF-8, and was read as {encoding}; --encoding names another", stacklevel=2
     )
     return encoding
+
+
+def _codec_of(label: str) -> str | None:
+    """The code page that a label means to browsers, or failing that to Python."""
+    try:
+        standard = webencodings.lookup(label) or webencodings.lookup(codecs.lookup(label).name)
+        if standard is not None and standard.name != "replacement":
+            label = _BROWSERS_CODECS.get(standard.name, standard.codec_info.name)
+        b"a".decode(label, "ignore")  # refuses codecs such as base64
+    except (LookupError, UnicodeError):
+        return None
+    name = codecs.lookup(label).name
+    return None if name.startswith("utf") else name
 
 
 def _likeliest_code_page(data: bytes) -> str:

@@ -9,14 +9,12 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dppfast._extras import import_extra
 from dppfast.files.delimited import DELIMITERS, csv_rows
 from dppfast.files.reading import BROKEN_BYTES, TOO_LONG, Overlong, TextFile, has_broken_bytes
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".jsonl", ".ndjson", ".json", ".parquet", ".story")
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 _JSON_OBJECT = re.compile(r'\s*\{\s*"')
-_CNN_DAILYMAIL = "abisee/cnn_dailymail"
 
 
 class Record(NamedTuple):
@@ -24,7 +22,7 @@ class Record(NamedTuple):
 
     fields: dict[str, Any] | str
     line: int | None = None
-    path: str | None = None  # where a row is a file of its own
+    path: str | None = None  # where the source is a folder
 
 
 def suffix_of(path: str) -> str:
@@ -133,35 +131,3 @@ def story_records(paths: Sequence[Path], encoding: str | None) -> Iterator[Recor
         yield Record(
             {"id": path.stem, "article": article, "highlights": highlights}, path=str(path)
         )
-
-
-def parquet_records(path: str) -> Iterator[Record]:
-    """The rows of a Parquet file, a few at a time."""
-    parquet = import_extra("pyarrow.parquet", "train")
-    try:
-        with parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
-            for batch in file.iter_batches(batch_size=64):
-                yield from map(Record, batch.to_pylist())
-    except (OSError, ValueError) as error:
-        raise ValueError(f"{path} is not a readable Parquet file: {error}") from None
-
-
-def dataset_records(name: str, config: str | None, split: str) -> Iterator[Record]:
-    """A split of a data set on the Hugging Face hub, or of a folder laid out like one."""
-    datasets = import_extra("datasets", "train")
-    if name == "cnn_dailymail" and not os.path.exists(name):
-        name = _CNN_DAILYMAIL
-    is_local = os.path.exists(name)
-    if config is None and (Path(name, "3.0.0").is_dir() if is_local else name == _CNN_DAILYMAIL):
-        config = "3.0.0"
-    try:
-        if is_local and Path(name, "dataset_dict.json").exists():
-            dataset = datasets.load_from_disk(name)[split]
-        elif is_local and Path(name, "state.json").exists():
-            dataset = datasets.load_from_disk(name)
-        else:
-            dataset = datasets.load_dataset(name, config, split=split)
-    except Exception as error:  # its errors share no base class
-        place = "a data set" if is_local else "a local path, nor on the hub a data set"
-        raise ValueError(f"{name} is not {place} with a split {split!r}: {error}") from None
-    yield from map(Record, dataset)
