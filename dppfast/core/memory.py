@@ -2,10 +2,11 @@
 
 import os
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _ALWAYS_FITS = 2**27
 # The kernel, its scaled copy, its eigenvectors and LAPACK's workspace.
 _DENSE_COPIES = 5
@@ -16,17 +17,29 @@ class TooLargeError(MemoryError, ValueError):
 
 
 def _memory() -> float:
-    """The bytes of the machine, the container or the address-space limit, whichever is least."""
+    """The bytes of the machine, a control group or the address-space limit, whichever is least."""
     if sys.platform == "win32":
         return float("inf")  # Windows does not overcommit, so the allocation itself fails at once.
     import resource
 
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    for path in _CONTAINER_LIMITS:
+    for path in _cgroup_limit_files():
         with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
+            limits.append(int(path.read_text()))
     return min(limit for limit in limits if limit > 0)
+
+
+def _cgroup_limit_files() -> Iterator[Path]:
+    """Where a container, Slurm or systemd may limit this process's group, or one above it."""
+    groups = {"": "/", "memory": "/"}  # version 2 names no controller
+    with suppress(OSError, ValueError):
+        for line in _MEMBERSHIP.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups.update(dict.fromkeys(controllers.split(","), group))
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        own = PurePosixPath(groups[controller].lstrip("/"))
+        yield from (_CGROUPS / controller / folder / name for folder in (own, *own.parents))
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:

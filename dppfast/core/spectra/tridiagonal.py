@@ -1,5 +1,8 @@
 """All eigenvalues of a dense Hermitian matrix at once, and eigenvectors only when asked for."""
 
+from contextlib import suppress
+from functools import partial
+
 import numpy as np
 from scipy.linalg import eigh_tridiagonal, get_lapack_funcs, lapack
 
@@ -9,6 +12,8 @@ _BLOCK = 64
 # Nearer eigenvalues leave their vectors ill-defined, and a seed must give the same subset whether
 # they were computed alone or with all the others.
 _MIN_RELATIVE_GAP = 1e-8
+# Divide and conquer needs a workspace of n² + 4n + 1 numbers, which LAPACK counts in 32 bits.
+_MAX_DIVIDED_ITEMS = 46_338
 
 
 class Tridiagonal:
@@ -27,8 +32,9 @@ class Tridiagonal:
 
     def vectors(self, rank: int, live: Array, columns: Indices | None) -> Array | None:
         """Some of the first `rank` eigenvectors or all of them, zero outside the `live` items."""
+        small: Array | None
         if columns is None:
-            small = eigh_tridiagonal(self._diagonal, self._beside)[1][:, ::-1][:, :rank]
+            small = self._all()[:, ::-1][:, :rank]
         elif (small := self._isolated(columns)) is None:
             return None
         name = "unmqr" if np.iscomplexobj(self._reflectors) else "ormqr"
@@ -38,6 +44,14 @@ class Tridiagonal:
         vectors = np.vstack([small[:1], rest])
         vectors[~live] = 0.0
         return vectors.conj() if np.iscomplexobj(vectors) else vectors
+
+    def _all(self) -> Array:
+        solve = partial(eigh_tridiagonal, self._diagonal, self._beside)
+        driver = "stevd" if len(self.values) <= _MAX_DIVIDED_ITEMS else "stemr"
+        with suppress(np.linalg.LinAlgError):
+            return np.asarray(solve(lapack_driver=driver)[1])
+        # stemr can fail on clustered eigenvalues. QR iteration is slow, but sure.
+        return np.asarray(solve(lapack_driver="stev")[1])
 
     def _isolated(self, columns: Indices) -> Array | None:
         gaps = -np.diff(self.values, prepend=np.inf, append=-np.inf)
