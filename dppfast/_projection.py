@@ -67,7 +67,7 @@ def sample_projection(
     check_choice(method, "method", METHODS)
     check_n_jobs(n_jobs)
     count = 1 if n_samples is None else as_count(n_samples, "n_samples")
-    has_no_particles = isinstance(U, np.ndarray) and U.shape[1:] == (0,)
+    has_no_particles = getattr(U, "shape", ())[1:] == (0,)
     orbitals = np.empty(np.shape(U)) if has_no_particles else as_matrix(U)
     law = from_projection(orbitals, check_input, borrow=True)
     size = law.rank if size is None else as_count(size, "size")

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 from threadpoolctl import threadpool_limits
 
 from dppfast._pickles import RecordsRelease
@@ -15,6 +15,7 @@ from dppfast.core.arrays import Floats
 from dppfast.core.learning.quality_loss import Loss
 from dppfast.core.learning.quality_solvers import lbfgs, match_mean_size, sgd
 from dppfast.core.rng import RandomStateLike, draw_seed
+from dppfast.validation.containers import has_column_names
 from dppfast.validation.ground_sets import (
     check_features,
     check_observations,
@@ -60,6 +61,8 @@ class LogLinearQuality(RecordsRelease, BaseEstimator):
         The constant in the log-quality, which governs how many items are drawn.
     n_features_in_ : int
         The number of features of an item.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if `fit` was given frames. Later frames must have them, in this order.
     n_iter_ : int
         The steps or passes that the solver took.
 
@@ -119,7 +122,9 @@ class LogLinearQuality(RecordsRelease, BaseEstimator):
             The fitted estimator.
         """
         self._check_parameters()
+        X = list(X)
         ground_sets, impossible = check_observations(X, y)
+        named = _check_names(BaseEstimator(), X, learn=True)
         if impossible:
             raise ValueError(
                 f"y[{impossible[0]}] has probability zero whatever the quality ({len(impossible)} "
@@ -150,6 +155,10 @@ class LogLinearQuality(RecordsRelease, BaseEstimator):
             )
         self.coef_, self.intercept_ = weights[:-1], float(weights[-1])
         self.n_features_in_, self.n_iter_ = len(self.coef_), n_iter
+        if hasattr(named, "feature_names_in_"):
+            self.feature_names_in_ = named.feature_names_in_
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
         return self
 
     def predict(self, X: Any) -> Floats | list[Floats]:
@@ -192,6 +201,7 @@ class LogLinearQuality(RecordsRelease, BaseEstimator):
         """
         check_is_fitted(self)
         self._check_parameters()
+        _check_names(self, X := list(X))
         ground_sets, impossible = check_observations(X, y, self.n_features_in_)
         if impossible:
             return -np.inf
@@ -205,6 +215,7 @@ class LogLinearQuality(RecordsRelease, BaseEstimator):
         return tags
 
     def _quality(self, features: Any, name: str) -> Floats:
+        _check_names(self, [(features, None)])
         log_quality = check_features(features, name, len(self.coef_)) @ self.coef_ + self.intercept_
         if log_quality.max(initial=0.0) > np.log(np.finfo(np.float64).max):
             raise ValueError(
@@ -221,3 +232,12 @@ class LogLinearQuality(RecordsRelease, BaseEstimator):
         as_amount(self.alpha, "alpha")
         as_amount(self.tol, "tol")
         as_count(self.max_iter, "max_iter", minimum=1)
+
+
+def _check_names(estimator: Any, X: Iterable[Any], *, learn: bool = False) -> Any:
+    """Hold frames to the estimator's column names, which with `learn` the first frame gives it."""
+    for features, _ in map(split_ground_set, X):
+        knows_names = hasattr(estimator, "feature_names_in_")
+        if (knows_names or learn) and has_column_names(features):
+            validate_data(estimator, features, skip_check_array=True, reset=not knows_names)
+    return estimator

@@ -1,4 +1,6 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from dppfast import LogLinearQuality
 from dppfast.core.learning import quality_loss
@@ -235,3 +238,45 @@ def test_scoring_and_predicting_outside_the_model():
         model.predict(F * 1e9)
     with pytest.raises(ValueError, match="3 columns, but 2"):
         model.predict(S)
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_frames_are_held_to_their_column_names(library):
+    frame = pytest.importorskip(library).DataFrame({"a": [1.0, 0.0], "b": [0.5, 3.0]})
+    swapped = frame[["b", "a"]]
+    model = LogLinearQuality(1.0).fit([frame, frame], [[0], [0, 1]])
+    assert model.feature_names_in_.tolist() == ["a", "b"]
+    expected = np.exp(frame.to_numpy() @ model.coef_ + model.intercept_)
+    np.testing.assert_allclose(model.predict(frame), expected)
+    for call in (
+        lambda: model.predict(swapped),
+        lambda: model.predict([frame, swapped]),
+        lambda: model.score([swapped], [[0]]),
+        lambda: model.fit([frame, swapped], [[0], [1]]),
+    ):
+        with pytest.raises(ValueError, match="feature names should match"):
+            call()
+    assert not hasattr(model.fit([frame.to_numpy()], [[0]]), "feature_names_in_")
+
+
+def test_overlapping_fits_give_blas_its_threads_back(monkeypatch):
+    first_in, second_in, first_out = Event(), Event(), Event()
+
+    def solve(*_):
+        is_second = first_in.is_set()
+        (second_in if is_second else first_in).set()
+        (first_out if is_second else second_in).wait(1)
+        return np.zeros(2), 1, True
+
+    def fit():
+        LogLinearQuality().fit([np.ones((2, 1))], [[0]])
+        first_out.set()
+
+    monkeypatch.setattr("dppfast.quality.lbfgs", solve)
+    with threadpool_limits(2, user_api="blas"), ThreadPoolExecutor(2) as pool:
+        before = threadpool_info()
+        first = pool.submit(fit)
+        first_in.wait(10)
+        pool.submit(fit).result()
+        first.result()
+        assert threadpool_info() == before

@@ -1,5 +1,6 @@
 """Array types, and the precision that an input's type stands for."""
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ Indices: TypeAlias = NDArray[np.int64]
 
 EPS = float(np.finfo(np.float64).eps)
 EPS_SINGLE = float(np.finfo(np.float32).eps)
+HALF_PRECISIONS = {"float16": 2.0**-10, "bfloat16": 2.0**-7}
 
 
 def precision(array: Array) -> float:
@@ -19,9 +21,25 @@ def precision(array: Array) -> float:
     return EPS_SINGLE if is_single else EPS
 
 
+def stored_precision(array: Array) -> float:
+    """As `precision`, but coarser for entries that were once held in half precision.
+
+    Slices, copies and pickles of such an array remember it too. Ask before computing with it.
+    """
+    marks: Mapping[str, str] = array.dtype.metadata or {}
+    name = marks.get("stored_as", array.dtype.type.__name__)
+    return HALF_PRECISIONS.get(name) or precision(array)
+
+
+def half_as_single(array: Array, stored_as: str) -> Array:
+    """The entries as float32, marked with the name of the type that they were rounded to."""
+    return array.astype(np.float32).view(np.dtype(np.float32, metadata={"stored_as": stored_as}))
+
+
 def resolution_of(precision: float) -> float:
     """The share of a row's length that is rounding noise, for entries of this precision."""
-    return max(8 * precision, 128 * EPS)
+    # Sums are kept in a wider type than half precision, so such entries were rounded only once.
+    return precision if precision > EPS_SINGLE else max(8 * precision, 128 * EPS)
 
 
 def double_type(array: Array) -> np.dtype[Any]:
@@ -35,5 +53,5 @@ def widened(array: Array) -> Array:
 
 
 def is_dask_array(array: Any) -> bool:
-    """Tell without importing Dask."""
-    return hasattr(array, "__dask_graph__") and hasattr(array, "chunks")
+    """Tell without importing Dask. An xarray has Dask's other attributes, whatever it holds."""
+    return hasattr(array, "__dask_graph__") and hasattr(array, "numblocks")

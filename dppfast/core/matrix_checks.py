@@ -1,29 +1,41 @@
 """What a kernel or a basis must satisfy, and how much of a departure is only rounding."""
 
 import math
+from decimal import ROUND_UP, Context
 from typing import Any
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
-from dppfast.core.arrays import EPS, EPS_SINGLE, Array, precision
+from dppfast.core.arrays import EPS, EPS_SINGLE, Array, precision, stored_precision, widened
 from dppfast.core.tiles import block_length
 
 _STRIP = 64
 _N_PROBES = 2
+# `eigenvalue_noise` assumes entries rounded once. Real kernels come from long sums, so an
+# eigenvalue must be this many times further below zero before the matrix is refused.
+_REFUSAL_MARGIN = 25
 
 
 class NotSemidefiniteError(ValueError):
-    """A kernel has a negative eigenvalue that rounding does not explain."""
+    """A kernel has a negative eigenvalue that rounding does not explain.
 
-    def __init__(self, lowest: float, highest: float) -> None:
-        super().__init__(lowest, highest)
+    A front end that has a better way out than adding to the diagonal gives it as `remedy`, in
+    which ``{shift}`` stands for an amount that is enough.
+    """
+
+    def __init__(
+        self, lowest: float, highest: float, remedy: str = "add {shift} to its diagonal"
+    ) -> None:
+        super().__init__(lowest, highest, remedy)
 
     def __str__(self) -> str:
-        lowest, highest = self.args
+        lowest, highest, remedy = self.args
+        shift = float(Context(3, ROUND_UP).create_decimal(-1.001 * float(lowest)))
         return (
             f"The kernel is not positive semidefinite: it has the eigenvalue {lowest:.6g} (the "
             f"largest is {highest:.6g}). Use a semidefinite similarity such as 'linear', 'cosine' "
-            f"or 'rbf', or add a little more than {-lowest:.3g} to its diagonal."
+            f"or 'rbf', or {remedy.format(shift=shift)}."
         )
 
 
@@ -63,6 +75,7 @@ def check_hermitian(matrix: Array) -> None:
         return
     eps, roots = precision(matrix), np.sqrt(np.abs(matrix.diagonal()), dtype=np.float64)
     tolerance = 1e-6 if eps == EPS else 1e-5  # many a float64 kernel was computed in float32
+    tolerance = max(tolerance, 2 * stored_precision(matrix))
     slack = absolute_noise(roots.max(initial=0.0) ** 2, eps)
     for start in range(0, len(matrix), _STRIP):
         rows, stop = slice(start, start + _STRIP), start + _STRIP
@@ -98,7 +111,7 @@ def check_orthonormal(columns: Array) -> None:
         block = columns[start : start + length].astype(echo.dtype, copy=False)
         echo += ((block @ probes).conj().T @ block).conj().T
     error = np.abs(echo - probes).max(initial=0.0)
-    if not error <= (1e-5 if precision(columns) == EPS else 1e-4):
+    if not error <= max(1e-5 if precision(columns) == EPS else 1e-4, 4 * stored_precision(columns)):
         check_finite(columns)
         raise ValueError(
             f"The columns are not orthonormal: U^H U is about {error:.2g} from the identity. "
@@ -106,18 +119,43 @@ def check_orthonormal(columns: Array) -> None:
         )
 
 
-def check_semidefinite(matrix: Array) -> None:
-    """Raise, giving the lowest eigenvalue, unless one Cholesky factorisation succeeds."""
-    diagonal = np.abs(matrix.diagonal(), dtype=np.float64)
+def eigenvalue_noise(top: float, n_items: int, eps: float) -> float:
+    """The size of eigenvalue that rounding can make, given the top one and entries up to 1."""
+    # Half precision has no digits to spare, so it is bounded by the longest that a row can be.
+    spread = math.sqrt(top) if eps > EPS_SINGLE else 4 * math.sqrt(n_items) + top / 4
+    return float(eps * spread + max(n_items, 16) * EPS * top)
+
+
+def tolerated_negative(norm: float, n_items: int, eps: float) -> float:
+    """How far below zero an eigenvalue may lie, for a diagonal up to 1: the one rule.
+
+    `norm` is Frobenius's, which the entries and the eigenvalues give alike. Similarities are often
+    computed in single precision whatever type they arrive in, so none is held to more than that.
+    """
+    from_sums = _REFUSAL_MARGIN * eigenvalue_noise(norm, n_items, EPS_SINGLE)
+    return from_sums + eps * norm / 2  # the most that storing the entries can have added
+
+
+def is_semidefinite(matrix: Array, ridge: float = 0.0) -> bool:
+    """Whether `matrix` + `ridge` I is semidefinite up to rounding, by Cholesky's method."""
+    diagonal = np.abs(matrix.diagonal() + np.float64(ridge))
     floor = absolute_noise(diagonal.max(), precision(matrix)) or 1e-300
     scale = np.where(diagonal > 0, diagonal, floor) ** -0.5
     scaled = np.multiply(matrix, scale, order="C")
     scaled *= scale[:, None]
-    # Similarities are often computed in single precision, whatever type they arrive in.
-    slack = 4 * len(matrix) * EPS_SINGLE + np.minimum(floor * scale * scale, 1e100)
-    scaled.ravel()[:: len(matrix) + 1] += slack
-    try:
-        np.linalg.cholesky(scaled)
-    except np.linalg.LinAlgError:
-        values = np.linalg.eigvalsh(matrix)
-        raise NotSemidefiniteError(values[0], values[-1]) from None
+    on_diagonal = scaled.ravel()[:: len(matrix) + 1]
+    on_diagonal += ridge * scale * scale
+    # Only entries above 1 make the norm exceed the order, and they must not excuse themselves.
+    with np.errstate(over="ignore"):
+        norm = min(float(np.linalg.norm(scaled)), len(matrix))
+    on_diagonal += tolerated_negative(norm, len(matrix), stored_precision(matrix))
+    on_diagonal += np.minimum(floor * scale * scale, 1e100)
+    (cholesky,) = get_lapack_funcs(["potrf"], [scaled])
+    return bool(cholesky(scaled.T, lower=1, clean=0, overwrite_a=1)[1] == 0)
+
+
+def check_semidefinite(matrix: Array, ridge: float = 0.0) -> None:
+    """Raise unless `is_semidefinite`, giving the lowest eigenvalue of `matrix` itself."""
+    if not is_semidefinite(matrix, ridge):
+        values = np.linalg.eigvalsh(widened(matrix))
+        raise NotSemidefiniteError(min(values[0], matrix.diagonal().real.min()), values[-1])

@@ -6,10 +6,9 @@ import warnings
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
-
 from dppfast.core.arrays import Array
 from dppfast.core.memory import TooLargeError, require_dense_kernel
+from dppfast.validation.containers import as_floats
 
 
 class _Unnamed(str):
@@ -35,13 +34,7 @@ def check_mode(mode: object, available: Collection[str]) -> None:
 
 def as_array(value: Any) -> Array:
     """A dense array of a type that LAPACK takes, which is `value` itself wherever possible."""
-    array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
-    if array.dtype.char in "fdFD" and array.dtype.isnative:
-        return array
-    if array.dtype.kind == "c":
-        return array.astype(np.complex128)
-    is_narrow = array.dtype.kind == "f" and array.itemsize <= 4
-    return array.astype(np.float32 if is_narrow else np.float64)
+    return as_floats(value)
 
 
 def as_count(value: Any, name: str = "size") -> int:
@@ -59,7 +52,8 @@ def rank_error(size: float, rank: int) -> ValueError:
     """The refusal of a k-DPP that does not exist."""
     return ValueError(
         f"size k={size} > rank={rank}: every subset of that size has probability zero. Ask for "
-        "fewer items, or add to the diagonal of L (a ridge, such as L + 1e-3 * np.eye(len(L)))."
+        f"at most {rank} items, or, if there are {size} or more in all, add to the diagonal of L "
+        "(a ridge, such as L + 1e-3 * np.abs(L).max() * np.eye(len(L)))."
     )
 
 

@@ -24,6 +24,7 @@ from dppfast.core.sequential.thinning import sample_by_thinning
 from dppfast.dppy._arguments import as_array, as_count, check_mode, warn
 from dppfast.dppy._finite import draws, implicit
 from dppfast.dppy.utils import check_random_state, is_orthonormal_columns, is_square
+from dppfast.validation.containers import as_dense
 
 _PROBABILITY_SLACK = 1e-3
 
@@ -125,7 +126,7 @@ proj_dpp_sampler_eig_GS_bis = proj_dpp_sampler_eig_KuTa12 = proj_dpp_sampler_eig
 def dpp_eig_vecs_selector(ber_params: Any, eig_vecs: Any, random_state: Any = None) -> Array:
     """Keep each column with its own probability, an eigenvalue of K."""
     chances = as_array(ber_params)
-    return np.asarray(eig_vecs)[:, check_random_state(random_state).random(len(chances)) < chances]
+    return as_dense(eig_vecs)[:, check_random_state(random_state).random(len(chances)) < chances]
 
 
 def k_dpp_eig_vecs_selector(
@@ -142,20 +143,22 @@ def k_dpp_eig_vecs_selector(
         warn(f"The eigenvalues are not all >= 0: one is {values.min():.6g}. They count as zero.")
     chances = draws.take_table_for(draws.log_without_noise(values), size, values, E_poly)
     columns = draws.eigenvectors_in_dppy_order(chances, check_random_state(random_state))
-    return np.asarray(eig_vecs)[:, columns]
+    return as_dense(eig_vecs)[:, columns]
 
 
-@np.errstate(over="ignore", invalid="ignore", under="ignore")
 def elementary_symmetric_polynomials(eig_vals: Any, size: int) -> Floats:
     """Entry [k, n] is the k-th elementary symmetric polynomial of the first n values.
 
-    The table is not scaled, so it can overflow. The samplers use logarithms in its place.
+    The table is not scaled, so it can overflow: silently, or with FloatingPointError under
+    ``numpy.errstate(over="raise")``. The samplers use logarithms in its place.
     """
     values = as_array(eig_vals)
     table = np.zeros((as_count(size) + 1, len(values) + 1))
     table[0] = 1.0
-    for k in range(1, len(table)):
-        np.cumsum(values * table[k - 1, :-1], out=table[k, 1:])
+    on_overflow: Any = "raise" if np.geterr()["over"] == "raise" else "ignore"
+    with np.errstate(over=on_overflow, invalid="ignore", under="ignore"):
+        for k in range(1, len(table)):
+            np.cumsum(values * table[k - 1, :-1], out=table[k, 1:])
     return table
 
 

@@ -17,11 +17,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dppfast.core.arrays import EPS_SINGLE, Array, precision
+from dppfast.core.arrays import EPS_SINGLE, Array, precision, stored_precision
 from dppfast.core.intermediate.bless import kernel_diagonal
 from dppfast.core.matrix_checks import check_hermitian, check_orthonormal
 from dppfast.core.rng import Random
 from dppfast.dppy._arguments import as_array
+from dppfast.validation.containers import as_dense
 
 Checked = TypeVar("Checked")
 
@@ -43,14 +44,14 @@ def check_random_state(seed: Any) -> Random:
 
 def inner1d(arr1: Any, arr2: Any = None, axis: int = 0) -> Any:
     """Products summed along an axis; squared norms if there is no second array."""
-    first = np.moveaxis(np.asarray(arr1), axis, -1)
-    second = first if arr2 is None else np.moveaxis(np.asarray(arr2), axis, -1)
+    first = np.moveaxis(as_dense(arr1), axis, -1)
+    second = first if arr2 is None else np.moveaxis(as_dense(arr2), axis, -1)
     return np.einsum("...i,...i->...", first, second)
 
 
 def det_ST(array: Any, S: Any, T: Any = None) -> Any:
     """The minor on rows S and columns T, which are S by default."""
-    return np.linalg.det(np.asarray(array)[np.ix_(S, S if T is None else T)])
+    return np.linalg.det(as_dense(array)[np.ix_(S, S if T is None else T)])
 
 
 def is_square(array: Checked) -> Checked:
@@ -87,7 +88,8 @@ def is_projection(array: Checked, col_idx: Any = None) -> Checked:
         probe = np.sin(np.arange(1, len(matrix) + 1) ** 2.0).astype(matrix.real.dtype)
         image = matrix @ probe if col_idx is None else matrix[:, col_idx]
         error = np.abs(matrix @ image - image).max(initial=0.0)
-        if not error <= _RELATIVE_TOLERANCE * (10 if precision(matrix) == EPS_SINGLE else 2):
+        tolerance = _RELATIVE_TOLERANCE * (10 if precision(matrix) == EPS_SINGLE else 2)
+        if not error <= max(tolerance, 4 * stored_precision(matrix)):
             raise ValueError(f"M^2 != M: the matrix is not a projection, by about {error:.2g}.")
     return array
 
@@ -173,13 +175,13 @@ def get_progress_bar(total: float = -1, disable: bool = False, **kwargs: Any) ->
 
 def evaluate_L_diagonal(eval_L: Callable[..., Any], X: Any) -> Array:
     """The diagonal of ``eval_L(X)``, without the rest of it."""
-    return kernel_diagonal(eval_L, np.asarray(X))
+    return kernel_diagonal(eval_L, as_dense(X))
 
 
 def example_eval_L_linear(X: Any, Y: Any = None) -> Array:
     """The dot products of the rows of X and of Y, which is X by default."""
-    rows = np.atleast_2d(X)
-    return np.asarray(rows @ (rows if Y is None else np.atleast_2d(Y)).T)
+    rows = np.atleast_2d(as_dense(X))
+    return np.asarray(rows @ (rows if Y is None else np.atleast_2d(as_dense(Y))).T)
 
 
 def example_eval_L_polynomial(X: Any, Y: Any = None, p: float = 2) -> Array:
@@ -189,7 +191,7 @@ def example_eval_L_polynomial(X: Any, Y: Any = None, p: float = 2) -> Array:
 
 def example_eval_L_min_kern(X: Any, Y: Any = None) -> Array:
     """min(x, y), for one column of numbers in [0, 1]."""
-    first, second = np.atleast_2d(X, X if Y is None else Y)
+    first, second = np.atleast_2d(as_dense(X), as_dense(X if Y is None else Y))
     for column in (first, second):
         if column.shape[1] != 1 or not np.all((column >= 0) & (column <= 1)):
             raise AssertionError("The minimum kernel takes one column of numbers in [0, 1].")

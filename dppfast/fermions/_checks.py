@@ -4,14 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dppfast.core.arrays import Array, widened
+from dppfast.validation.containers import as_dense
 
 
 def as_numbers(values: ArrayLike, name: str, *, real: bool = False) -> Array:
     """Convert to float64, or to complex128 unless `real`."""
     try:
-        array = np.asarray(values)
-    except ValueError:
-        raise ValueError(f"{name} must be an array, but its rows differ in length.") from None
+        array = as_dense(values)
+    except ValueError as error:
+        reason = "its rows differ in length." if "inhomogeneous" in str(error) else error
+        raise ValueError(f"{name} must be an array of numbers: {reason}") from None
     if array.dtype.kind not in ("biuf" if real else "biufc"):
         kind = "real numbers" if real else "numbers"
         raise ValueError(f"{name} must hold {kind}; got the type {array.dtype}.")

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from dppfast.core.arrays import Floats, Indices
 from dppfast.fermions._checks import as_numbers, check_finite
+from dppfast.validation.containers import as_dense
 
 
 class ReweightedMean(NamedTuple):
@@ -136,7 +137,7 @@ def _repeats(sites: Indices) -> Any:
 
 def _check_sites(occupied: ArrayLike, name: str) -> Indices:
     shape = as_numbers(occupied, name, real=True).shape
-    sites = np.asarray(occupied)
+    sites = as_dense(occupied)
     if len(shape) == 3 and shape[2] == 1:
         sites = sites[:, :, 0]
     if sites.ndim not in (1, 2):

@@ -1,15 +1,12 @@
 """Matrices, qualities and item numbers. Plain arrays pass without importing scikit-learn."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from dppfast.core.arrays import Array, Floats, Indices, is_dask_array
-from dppfast.core.memory import require_memory
-
-_TYPES = tuple(map(np.dtype, (np.float64, np.float32, np.complex128, np.complex64)))
+from dppfast.core.arrays import Floats, Indices, is_dask_array
+from dppfast.validation.containers import as_dense, as_floats, unwrap
 
 
 def as_matrix(X: Any, *, keep_sparse: bool = False) -> Any:
@@ -17,37 +14,24 @@ def as_matrix(X: Any, *, keep_sparse: bool = False) -> Any:
 
     NaN and infinity are left for the core to find, during a pass that it makes anyway.
     """
-    if hasattr(X, "__dask_graph__"):
+    if hasattr(X, "__dask_graph__") and X.__dask_graph__() is not None:
         raise ValueError(
-            "Only DPPSampler.fit reads Dask arrays, with kernel='linear' or 'cosine'. "
-            "For anything else pass X.compute(), if that fits in memory."
+            "Only DPPSampler.fit reads Dask arrays (of an xarray, X.data), with kernel='linear' or "
+            "'cosine'. For anything else pass X.compute(), if that fits in memory."
         )
-    if np.ma.is_masked(X):
-        raise ValueError("The input has masked entries. Remove those items, or fill them in.")
-    if isinstance(X, np.ndarray):
-        X = np.asarray(X)
-        if X.dtype in _TYPES and X.ndim == 2 and X.size:
+    X = unwrap(X)
+    if not (keep_sparse and hasattr(X, "toarray")):
+        X = as_floats(X)
+        if X.ndim == 2 and X.size:
             return X
-    if not hasattr(X, "toarray") and _is_complex(X):
-        X = np.asarray(X, dtype=np.complex128)
-        if X.ndim != 2 or not X.size:
-            raise ValueError(f"Expected a matrix with a row for each item; got shape {X.shape}.")
-        return X
-    if hasattr(X, "toarray") and X.dtype.kind == "c":
-        X = X.tocsr()
-    else:
-        from sklearn.utils import check_array
+    if X.dtype.kind != "c":
+        from sklearn.utils import check_array  # for sparse input, and its words on a wrong shape
 
-        X = check_array(X, accept_sparse="csr", dtype=list(_TYPES[:2]), ensure_all_finite=False)
-    if keep_sparse or not hasattr(X, "toarray"):
-        return X
-    require_memory(
-        8 * math.prod(X.shape),
-        "This sparse matrix, made dense,",
-        "Give features instead (sklearn.kernel_approximation.Nystroem makes some), "
-        "to a sampler or to dppfast.select.",
-    )
-    return X.toarray()
+        types = [np.float64, np.float32]
+        return check_array(X, accept_sparse="csr", dtype=types, ensure_all_finite=False)
+    if X.ndim != 2 or 0 in X.shape:
+        raise ValueError(f"Expected a matrix with a row for each item; got shape {X.shape}.")
+    return X.tocsr()
 
 
 def is_stored(X: Any) -> bool:
@@ -66,17 +50,11 @@ def is_stored(X: Any) -> bool:
     return True
 
 
-def _is_complex(X: Any) -> bool:
-    if hasattr(X, "dtypes") and hasattr(X, "columns"):
-        return any(getattr(dtype, "kind", "") == "c" for dtype in X.dtypes)
-    return isinstance(X, (np.ndarray, list, tuple)) and np.iscomplexobj(X)
-
-
 def as_quality(quality: Any, n_items: int) -> Floats | None:
     """One finite, non-negative weight for each item."""
     if quality is None:
         return None
-    if np.iscomplexobj(np.asarray(quality)):
+    if np.iscomplexobj(quality := as_floats(quality)):
         raise ValueError("quality must be real; pass its modulus.")
     weights = np.array(quality, dtype=np.float64)
     if weights.shape != (n_items,):
@@ -93,9 +71,10 @@ def as_quality(quality: Any, n_items: int) -> Floats | None:
 
 def as_items(items: Iterable[int], n_items: int, name: str) -> Indices:
     """Distinct item numbers."""
+    items = as_dense(items) if hasattr(items, "__array__") else items
     if not np.iterable(items):
         raise ValueError(f"{name} must be a collection of item numbers, such as [{items}].")
-    numbers: Array = np.asarray(items if isinstance(items, np.ndarray) else list(items))
+    numbers = as_dense(items if isinstance(items, np.ndarray) else list(items))
     if numbers.ndim != 1 or (numbers.size and numbers.dtype.kind not in "iu"):
         raise ValueError(
             f"{name} must be a flat collection of integers; got {numbers.dtype} of shape "

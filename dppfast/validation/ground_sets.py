@@ -7,24 +7,28 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dppfast.core.arrays import Array, Indices
+from dppfast.core.arrays import Indices
 from dppfast.core.learning.likelihood import Similarity
 from dppfast.core.learning.quality_loss import GroundSet
 from dppfast.core.matrix_checks import check_finite, check_hermitian, check_semidefinite
 from dppfast.validation.arrays import as_items
+from dppfast.validation.containers import as_dense, as_floats, unwrap
 
 
 def is_matrix(value: Any) -> bool:
     """Whether this is a table of numbers, as opposed to a sequence of tables or of numbers."""
     if isinstance(value, (list, tuple)):
         return bool(value) and _is_row(value[0])
-    return getattr(value, "ndim", None) == 2 and not _holds_tables(value)
+    shape: tuple[int, ...] = getattr(value, "shape", ())
+    if len(shape) == 1 and getattr(value, "dtype", None) == np.dtype(object):
+        return shape[0] > 0 and _is_row(next(iter(value)))  # a column of vectors
+    return len(shape) == 2 and not _holds_tables(value)
 
 
 def _is_row(value: Any) -> bool:
     if isinstance(value, (list, tuple)):
         return not value or np.isscalar(value[0])
-    return getattr(value, "ndim", None) == 1
+    return len(getattr(value, "shape", ())) == 1 and not is_matrix(value)
 
 
 def _holds_tables(value: Any) -> bool:
@@ -49,19 +53,19 @@ def _naming(name: str) -> Iterator[None]:
         raise ValueError(f"{name} cannot be used. {error}") from None
 
 
-def _as_floats(value: Any, name: str) -> Array:
+def _as_floats(value: Any, name: str, *, keep_sparse: bool = False) -> Any:
     try:
-        array = np.asarray(value)
-        if array.dtype.kind == "c" or array.dtype in (np.float32, np.float64):
-            return array
-        return array.astype(np.float64)
+        value = unwrap(value)
+        return (
+            sparse.csr_array(value) if keep_sparse and sparse.issparse(value) else as_floats(value)
+        )
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a matrix of numbers: {error}") from None
 
 
 def check_features(value: Any, name: str, n_features: int | None) -> Any:
     """A finite real matrix, dense or CSR, which is `value` itself wherever that will do."""
-    features = sparse.csr_array(value) if sparse.issparse(value) else _as_floats(value, name)
+    features = _as_floats(value, name, keep_sparse=True)
     if features.ndim != 2 or features.dtype.kind == "c":
         raise ValueError(
             f"{name} must be a real matrix with a row for each item; got shape {features.shape} "
@@ -76,7 +80,7 @@ def check_features(value: Any, name: str, n_features: int | None) -> Any:
 
 
 def _check_similarity(value: Any, name: str, n_items: int) -> Similarity:
-    matrix = _as_floats(value.toarray() if sparse.issparse(value) else value, name)
+    matrix = _as_floats(value, name)
     if matrix.shape != (n_items, n_items):
         raise ValueError(
             f"{name} has shape {matrix.shape}, but its {n_items} items need ({n_items}, {n_items})."
@@ -88,8 +92,8 @@ def _check_similarity(value: Any, name: str, n_items: int) -> Similarity:
 
 
 def _check_subset(value: Any, name: str, n_items: int) -> Indices:
-    if np.shape(value) == (n_items,) and np.asarray(value).dtype == bool:
-        return np.flatnonzero(value)
+    if np.shape(value) == (n_items,) and (mask := as_dense(value)).dtype == bool:
+        return np.flatnonzero(mask)
     return as_items(value, n_items, name)
 
 

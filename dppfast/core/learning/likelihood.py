@@ -9,7 +9,16 @@ rounding error, and hands over to a dearer one where that error is too large.
 import numpy as np
 from scipy.linalg import get_lapack_funcs, svd
 
-from dppfast.core.arrays import EPS, Array, Floats, Indices, double_type, precision
+from dppfast.core.arrays import (
+    EPS,
+    Array,
+    Floats,
+    Indices,
+    double_type,
+    precision,
+    resolution_of,
+    stored_precision,
+)
 from dppfast.core.drawing.eigenvectors import (
     coin_probabilities,
     eigenvector_chances,
@@ -45,6 +54,8 @@ class Similarity:
         self.log_diagonal = np.log(diagonal, out=np.full(len(matrix), -np.inf), where=diagonal > 0)
         self._scale = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
         self._noise = 2 * np.sqrt(len(matrix)) * precision(matrix) + 16 * EPS
+        # Half precision is rounded once, and has no digits to spare for a margin.
+        self._noise = max(self._noise, resolution_of(stored_precision(matrix)))
         self._max_growth = min(1e6, 1e-3 / precision(matrix))
 
     def log_minor(self, subset: Indices) -> float:

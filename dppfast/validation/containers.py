@@ -1,0 +1,106 @@
+"""The one door by which arrays come in, whichever library holds them. None of those is imported."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dppfast.core.arrays import HALF_PRECISIONS, Array, half_as_single
+from dppfast.core.memory import require_memory
+
+
+def unwrap(value: Any) -> Any:
+    """The values as a NumPy array or SciPy sparse matrix of their own type, copied only if need be.
+
+    Half precision, which neither LAPACK nor Numba takes, comes back as float32 that remembers it:
+    see `core.arrays.stored_precision`. Missing values of a frame become NaN.
+    """
+    if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
+        raise ValueError("The input has masked entries. Remove those items, or fill them in.")
+    if not isinstance(value, np.ndarray):
+        # Asked of the type, because a frame passes off its columns as attributes.
+        kind = type(value)
+        if hasattr(kind, "toarray"):
+            return value
+        if hasattr(kind, "detach"):
+            value = _from_tensor(value)
+        elif hasattr(kind, "iloc"):
+            value = _from_pandas(value)
+        elif isinstance(value, (list, tuple)) and value and hasattr(value[0], "detach"):
+            value = _stacked(value)
+        if hasattr(type(value), "toarray"):
+            return value
+    array = np.asarray(value)
+    if array.dtype.kind == "O" and array.ndim == 1 and len(array) and np.ndim(array[0]) == 1:
+        return _stacked(array)  # a column with a vector in each cell
+    if array.itemsize == 2 and array.dtype.name in HALF_PRECISIONS:
+        return half_as_single(array, array.dtype.name)
+    return array
+
+
+def as_dense(value: Any) -> Array:
+    """As `unwrap`, with a sparse matrix filled in."""
+    array: Array = unwrap(value)
+    if not hasattr(array, "toarray"):
+        return array
+    require_memory(
+        8 * math.prod(array.shape),
+        "This sparse matrix, made dense,",
+        "Give features instead (sklearn.kernel_approximation.Nystroem makes some), "
+        "to a sampler or to dppfast.select.",
+    )
+    return np.asarray(array.toarray())
+
+
+def as_floats(value: Any) -> Array:
+    """As `as_dense`, in a type that LAPACK takes: real or complex, single or double."""
+    array = as_dense(value)
+    if array.dtype.char in "fdFD":
+        return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
+    is_complex = array.dtype.kind == "c" or (
+        array.dtype.kind == "O" and any(isinstance(entry, complex) for entry in array.flat)
+    )
+    return array.astype(np.complex128 if is_complex else np.float64)
+
+
+def has_column_names(value: Any) -> bool:
+    """Whether this is a frame whose columns are all named by strings."""
+    names = getattr(
+        value, "column_names" if hasattr(type(value), "column_names") else "columns", ()
+    )
+    return len(names) > 0 and all(isinstance(name, str) for name in names)
+
+
+def _from_tensor(tensor: Any) -> Any:
+    tensor = tensor.detach().cpu()
+    if "sparse" in str(tensor.layout):
+        if tensor.ndim != 2 or tensor.dense_dim():
+            return _from_tensor(tensor.to_dense())
+        from scipy.sparse import csr_array
+
+        entries = tensor.to_sparse_coo().coalesce()
+        places = tuple(entries.indices().numpy())
+        return csr_array((unwrap(entries.values()), places), shape=tuple(tensor.shape))
+    if str(tensor.dtype).endswith("bfloat16"):  # which NumPy lacks
+        return half_as_single(tensor.float().numpy(), "bfloat16")
+    return tensor.resolve_conj().resolve_neg().numpy()
+
+
+def _from_pandas(table: Any) -> Any:
+    """NumPy alone would turn nullable, Arrow-backed or mixed columns into objects."""
+    dtypes = set(table.dtypes) if table.ndim == 2 else {table.dtype}
+    if table.ndim == 2 and dtypes and all(getattr(d, "fill_value", None) == 0 for d in dtypes):
+        return table.sparse.to_coo()
+    plain: list[Any] = [getattr(dtype, "numpy_dtype", dtype) for dtype in dtypes]
+    if not plain or not all(isinstance(d, np.dtype) and d.kind in "biufc" for d in plain):
+        return table
+    common = np.result_type(*plain)
+    if all(isinstance(dtype, np.dtype) for dtype in dtypes) or not table.isna().to_numpy().any():
+        return table.to_numpy(common)
+    return table.to_numpy(common if common.kind in "fc" else np.float64, na_value=np.nan)
+
+
+def _stacked(rows: Any) -> Array:
+    arrays = [as_dense(row) for row in rows]
+    stack = np.array(arrays)
+    return stack.view(arrays[0].dtype) if stack.dtype == arrays[0].dtype else stack
