@@ -76,9 +76,10 @@ def main(arguments=None):
     compare(f'later draws, `mode="GS"`, {shape}, k = 20', seeded, None, seconds, repeats=20)
     work = f"construction and {steps:,} MCMC steps, n = {medium:,}, k = 50"
     compare(work, chain(low_rank(medium, 120) / 120 + 0.1 * np.eye(medium), 50, steps), 20, seconds)
-    n_points, classes = 20 if quick else 300, (MultivariateJacobiOPE, TheirJacobi)
-    work = f"Jacobi ensemble: construction and one draw, {n_points} points in the square"
-    compare(work, jacobi_draw(n_points), 30, seconds, repeats=3, classes=classes)
+    classes = MultivariateJacobiOPE, TheirJacobi
+    for n_points, target in ((10, None), (20 if quick else 300, 30)):
+        work = f"Jacobi ensemble: construction and one draw, {n_points} points in the square"
+        compare(work, jacobi_draw(n_points), target, seconds, repeats=10, classes=classes)
 
 
 if __name__ == "__main__":

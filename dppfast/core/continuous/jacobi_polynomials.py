@@ -48,7 +48,7 @@ def arcsine_bounds(exponents: Floats, top: int) -> Array:
 
 
 def recurrence(exponents: Floats, top: int) -> Floats:
-    """Entry [axis, n] is (cₙ, sₙ), where x pₙ = sₙ pₙ₊₁ + cₙ pₙ + sₙ₋₁ pₙ₋₁."""
+    """Entry [axis, n] is (A, B, C), where pₙ₊₁ = (A x - B) pₙ - C pₙ₋₁."""
     a, b = exponents.T[:, :, None]
     n = np.arange(1, top + 1)
     m = 2 * n + a + b
@@ -56,8 +56,9 @@ def recurrence(exponents: Floats, top: int) -> Floats:
     centres = np.hstack([(b - a) / (a + b + 2), (b * b - a * a) / (m * (m + 2))])
     first = (a + 1) * (b + 1) / ((a + b + 2) ** 2 * (a + b + 3))
     later = (n + 1) * (n + a + 1) * (n + b + 1) * (n + a + b + 1)
-    squares = np.hstack([first, later / ((m + 2) ** 2 * (m + 1) * (m + 3))])
-    return np.ascontiguousarray(np.stack([centres, 2 * np.sqrt(squares)], axis=-1))
+    steps = 2 * np.sqrt(np.hstack([first, later / ((m + 2) ** 2 * (m + 1) * (m + 3))]))
+    earlier_steps = np.hstack([0 * a, steps[:, :-1]])
+    return np.stack([1 / steps, centres / steps, earlier_steps / steps], axis=-1)
 
 
 @compiled
@@ -79,13 +80,13 @@ def fill_products(
     for axis in range(len(point)):
         fill_values(point[axis], len(values) - 1, terms[axis], values)
         for j in range(len(degrees)):
-            row[j] *= values[degrees[j, axis]]
+            row[j] *= values[np.uint64(degrees[j, axis])]
 
 
 @inlined
 def fill_values(x: float, top: int, terms: Floats, values: Floats) -> None:
     """Write the polynomials of one axis at x to `values`, up to degree `top`."""
-    values[0], lower_term = 1.0, 0.0
+    values[0], value, previous = 1.0, 1.0, 0.0
     for n in range(top):
-        values[n + 1] = ((x - terms[n, 0]) * values[n] - lower_term) / terms[n, 1]
-        lower_term = terms[n, 1] * values[n]
+        value, previous = (terms[n, 0] * x - terms[n, 1]) * value - terms[n, 2] * previous, value
+        values[n + 1] = value
