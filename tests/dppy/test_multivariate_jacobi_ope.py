@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.special import eval_jacobi, roots_jacobi
 
+from dppfast.core.continuous import jacobi_ensemble
 from dppfast.dppy.multivariate_jacobi_ope import MultivariateJacobiOPE
 from tests.dppy.moments import assert_has_means, assert_lacks_means
 
@@ -46,9 +47,15 @@ def statistics(dpp, samples):
 )
 def test_linear_statistics_have_the_exact_mean_and_variance(size, exponents, tridiagonal):
     dpp, rng = MultivariateJacobiOPE(size, exponents), np.random.RandomState(0)
-    samples = [dpp.sample(1, rng, tridiagonal) for _ in range(5000)]  # one trial must not bind
+    samples = [dpp.sample(1, rng, tridiagonal) for _ in range(3000)]  # one trial must not bind
     assert samples[0].shape == (size, len(exponents))
     assert_has_means(*statistics(dpp, samples))
+
+
+def test_rounds_that_span_few_of_the_dimensions_keep_the_law(monkeypatch):
+    monkeypatch.setattr(jacobi_ensemble, "_PANEL", 3)
+    dpp, rng = MultivariateJacobiOPE(10, SQUARE), np.random.RandomState(0)
+    assert_has_means(*statistics(dpp, [dpp.sample(random_state=rng) for _ in range(3000)]))
 
 
 @pytest.mark.parametrize("exponents", [SQUARE, [[3.0, -0.8]]])

@@ -64,23 +64,16 @@ def recurrence(exponents: Floats, top: int) -> Floats:
 @compiled
 def evaluate(points: Floats, degrees: Indices, terms: Floats) -> Floats:
     """Every product at every point, one row a point; `terms` comes from `recurrence`."""
-    rows, values = np.empty((len(points), len(degrees))), np.empty(terms.shape[1])
-    for i in range(len(points)):
-        fill_products(points[i], degrees, terms, values, rows[i])
-    return rows
-
-
-@inlined
-def fill_products(
-    point: Floats, degrees: Indices, terms: Floats, values: Floats, row: Floats
-) -> None:
-    """Write every product at one point to `row`, with `values` as scratch."""
-    for j in range(len(degrees)):
-        row[j] = 1.0
-    for axis in range(len(point)):
-        fill_values(point[axis], len(values) - 1, terms[axis], values)
+    # The points lie along the last axis, so that the innermost loop is over contiguous memory.
+    columns, values = np.ones((len(degrees), len(points))), np.empty((terms.shape[1], len(points)))
+    for axis in range(len(terms)):
+        for i in range(len(points)):
+            fill_values(points[i, axis], len(values) - 1, terms[axis], values[:, i])
         for j in range(len(degrees)):
-            row[j] *= values[np.uint64(degrees[j, axis])]
+            column, factors = columns[j], values[degrees[j, axis]]
+            for i in range(len(points)):
+                column[i] *= factors[i]
+    return columns.T
 
 
 @inlined
