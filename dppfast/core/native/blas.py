@@ -3,16 +3,35 @@
 Routines are linked by name. A ctypes pointer would do as well, but would stop Numba from caching.
 """
 
+import re
 from typing import Any
 
-import scipy.linalg.cython_blas  # noqa: F401  (Numba looks the addresses up in it)
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
+from scipy.linalg import cython_blas
+
+# The arguments of each routine: c is a letter, i an integer, and x a number or an array of them.
+_ARGUMENTS = {"gemm": "cciiixxixixxi", "trsm": "cccciixxixi"}
+
+
+def _check_signature(name: str, signature: str) -> None:
+    """Raise unless the C signature that SciPy declares is one that `_routine` can call."""
+    found = "".join(
+        "c" if kind == "char" else "i" if re.search(r"(int|long)(32|64)?(_t)?$", kind) else "x"
+        for kind in re.findall(r"(\w+) \*", signature)
+    )
+    if found != _ARGUMENTS[name[1:]]:
+        raise ImportError(
+            f"dppfast cannot call this SciPy's {name}, which is {signature}. "
+            "Install SciPy's own wheel: pip install --force-reinstall scipy"
+        )
+
 
 for _name in ("dgemm", "zgemm", "dtrsm", "ztrsm"):
-    _address = get_cython_function_address("scipy.linalg.cython_blas", _name)
+    _check_signature(_name, repr(cython_blas.__pyx_capi__[_name]))
+    _address = get_cython_function_address(cython_blas.__name__, _name)
     binding.add_symbol(f"dppfast_{_name}", _address)
 
 
@@ -26,7 +45,8 @@ def _routine(name: str) -> Any:
             if isinstance(kind, types.Array):
                 pointer = context.make_array(kind)(context, builder, value).data
             else:
-                wanted = types.int32 if isinstance(kind, types.Integer) else dtype
+                # Low bytes come first, so this also reads as a 32-bit integer, or as a letter.
+                wanted = types.int64 if isinstance(kind, types.Integer) else dtype
                 number = context.cast(builder, value, kind, wanted)
                 pointer = cgutils.alloca_once_value(builder, number)
             return builder.bitcast(pointer, cgutils.voidptr_t)

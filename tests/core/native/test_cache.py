@@ -1,0 +1,146 @@
+import ast
+import errno
+import importlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import dppfast
+from dppfast.core.native import cache
+from tests.project.test_package import PACKAGE, imports_of, name_of
+
+SOURCES = {
+    "toy_constant": "STEP = 1\n",
+    "toy_helper": """
+from dppfast.core.native.jit import inlined
+from dppfast.toy_constant import (
+    STEP,
+)
+
+@inlined
+def step():
+    return STEP
+""",
+    "toy_kernel": """
+from dppfast.core.native.jit import compiled
+from dppfast.toy_helper import step
+
+@compiled
+def kernel(x):
+    return x + step()
+""",
+    "toy_bystander": "",
+}
+
+
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    """A function that imports a small kernel from `tmp_path` afresh, as a new process would."""
+    (folder := tmp_path / "dppfast").mkdir()
+    for name, source in SOURCES.items():
+        (folder / f"{name}.py").write_text(source)
+    monkeypatch.setattr(cache, "_ROOT", tmp_path)
+    monkeypatch.setattr(dppfast, "__path__", [*dppfast.__path__, str(folder)])
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def forget():
+        cache._read.cache_clear()
+        cache.sources_of.cache_clear()
+        for name in SOURCES:
+            sys.modules.pop(f"dppfast.{name}", None)
+            vars(dppfast).pop(name, None)
+
+    def fresh_kernel():
+        forget()
+        return importlib.import_module("dppfast.toy_kernel").kernel
+
+    yield fresh_kernel
+    forget()
+
+
+def run(kernel, *arguments):
+    """The results, and how many variants had to be compiled."""
+    return [kernel(x) for x in arguments], len(kernel.stats.cache_misses)
+
+
+def files_of(kernel):
+    return sorted(Path(kernel.stats.cache_path).glob("toy_kernel*"))
+
+
+def test_a_change_two_imports_away_is_seen_and_no_other(start, tmp_path):
+    assert run(start(), 1) == ([2], 1)
+    (tmp_path / "dppfast" / "toy_bystander.py").write_text("STEP = 7\n")
+    assert run(start(), 1) == ([2], 0)
+    (tmp_path / "dppfast" / "toy_constant.py").write_text("STEP = 5\n")
+    assert run(start(), 1) == ([6], 1)
+    assert len(files_of(start())) == 1
+
+
+def test_a_process_that_outlives_an_upgrade_leaves_no_old_code_for_the_next(start, tmp_path):
+    old = start()
+    (tmp_path / "dppfast" / "toy_constant.py").write_text("STEP = 5\n")
+    assert (old(1), start()(1)) == (2, 6)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda _: b"", lambda data: data[:-99], lambda data: data.replace(b"ELF", b"FLE")[1:]],
+)
+def test_a_damaged_file_is_replaced(start, damage):
+    (kernel := start())(1)
+    (path,) = files_of(kernel)
+    path.write_bytes(damage(path.read_bytes()))
+    assert run(start(), 1) == ([2], 1)
+    assert run(start(), 1) == ([2], 0)
+
+
+def test_a_full_disk_costs_only_the_cache(start, monkeypatch):
+    def write_half(path, _):
+        path.touch()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", write_half)
+    assert run(kernel := start(), 1) == ([2], 1)
+    assert files_of(kernel) == []
+
+
+def test_variants_share_no_file_and_are_never_taken_for_each_other(start):
+    first, second = start(), start()
+    assert (first(1.0), second(1j)) == (2, 1 + 1j)
+    assert run(start(), 1.0, 1j) == ([2, 1 + 1j], 0)
+    one, other = files_of(first)
+    contents = one.read_bytes(), other.read_bytes()
+    other.write_bytes(contents[0])
+    one.write_bytes(contents[1])
+    assert run(start(), 1.0, 1j) == ([2, 1 + 1j], 2)
+
+
+def test_the_key_follows_every_import_that_a_kernel_can_reach():
+    paths = {name_of(path).removesuffix(".__init__"): path for path in PACKAGE.rglob("*.py")}
+    compiling = [name for name, path in paths.items() if "\n@compiled\n" in path.read_text("utf-8")]
+    assert len(compiling) > 10
+    for name in {source for module in compiling for source in cache.sources_of(module)}:
+        imported = set(imports_of(paths[name]))
+        ours = (imported | {each.rpartition(".")[0] for each in imported}) & set(paths)
+        ours -= {"dppfast"} if name == "dppfast._pickles" else set()  # for the version alone
+        assert ours <= set(cache.sources_of(name)), name
+        nodes = ast.walk(ast.parse(paths[name].read_text("utf-8")))
+        assert not any(isinstance(node, ast.ImportFrom) and node.level for node in nodes), name
+
+
+def test_only_one_file_compiles():
+    users = [p.name for p in PACKAGE.rglob("*.py") if "njit" in p.read_text("utf-8")]
+    assert users == ["jit.py"]
+
+
+def test_disabling_the_compiler_is_refused_in_one_line():
+    code = "from dppfast import sample_projection as draw; print('imported'); draw([[1.0], [0.0]])"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
+    )
+    assert done.stdout == "imported\n"
+    assert "does not support NUMBA_DISABLE_JIT" in done.stderr.splitlines()[-1]
