@@ -136,8 +136,11 @@ def tolerated_negative(norm: float, n_items: int, eps: float) -> float:
     return from_sums + eps * norm / 2  # the most that storing the entries can have added
 
 
-def is_semidefinite(matrix: Array, ridge: float = 0.0) -> bool:
-    """Whether `matrix` + `ridge` I is semidefinite up to rounding, by Cholesky's method."""
+def is_semidefinite(matrix: Array, ridge: float = 0.0, eps: float = 0.0) -> bool:
+    """Whether `matrix` + `ridge` I is semidefinite up to rounding, by Cholesky's method.
+
+    `eps` is the `stored_precision` of the entries that `matrix` was computed from, if coarser.
+    """
     diagonal = np.abs(matrix.diagonal() + np.float64(ridge))
     floor = absolute_noise(diagonal.max(), precision(matrix)) or 1e-300
     scale = np.where(diagonal > 0, diagonal, floor) ** -0.5
@@ -148,14 +151,14 @@ def is_semidefinite(matrix: Array, ridge: float = 0.0) -> bool:
     # Only entries above 1 make the norm exceed the order, and they must not excuse themselves.
     with np.errstate(over="ignore"):
         norm = min(float(np.linalg.norm(scaled)), len(matrix))
-    on_diagonal += tolerated_negative(norm, len(matrix), stored_precision(matrix))
+    on_diagonal += tolerated_negative(norm, len(matrix), max(eps, stored_precision(matrix)))
     on_diagonal += np.minimum(floor * scale * scale, 1e100)
     (cholesky,) = get_lapack_funcs(["potrf"], [scaled])
     return bool(cholesky(scaled.T, lower=1, clean=0, overwrite_a=1)[1] == 0)
 
 
-def check_semidefinite(matrix: Array, ridge: float = 0.0) -> None:
+def check_semidefinite(matrix: Array, ridge: float = 0.0, eps: float = 0.0) -> None:
     """Raise unless `is_semidefinite`, giving the lowest eigenvalue of `matrix` itself."""
-    if not is_semidefinite(matrix, ridge):
+    if not is_semidefinite(matrix, ridge, eps):
         values = np.linalg.eigvalsh(widened(matrix))
         raise NotSemidefiniteError(min(values[0], matrix.diagonal().real.min()), values[-1])

@@ -36,6 +36,7 @@ def test_half_precision_has_its_own_tolerance_and_rank(name, offset):
     matrix = in_half(cosines(300, 32, offset), name)
     assert is_semidefinite(matrix)
     assert not is_semidefinite(matrix.astype(np.float64))
+    assert is_semidefinite(matrix.astype(np.float64), eps=stored_precision(matrix))
     assert not is_semidefinite(in_half(INDEFINITE, name))
     values = np.linalg.eigvalsh(matrix.astype(np.float64))
     assert sum(values > eigenvalue_noise(values[-1], 300, stored_precision(matrix))) == 32
