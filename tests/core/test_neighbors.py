@@ -21,16 +21,14 @@ def blobs(counts, n_features=8):
 @pytest.mark.parametrize("n_anchors", [60, 20])
 def test_features_are_as_documented(n_anchors):
     X = np.random.default_rng(0).normal(size=(60, 3))
-    X[7] = 100
-    anchors = spread(60, n_anchors)
-    distances = cdist(X, X[anchors], "sqeuclidean")
-    width = np.median(np.sort(distances[anchors])[:, n_anchors // 5])
-    if n_anchors < 60:
-        distances = np.maximum(distances, np.sort(distances)[:, 1:2])
-    directions = np.exp((distances.min(axis=1, keepdims=True) - distances) / width)
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    lengths = np.maximum(np.linalg.norm(np.exp(-distances / width), axis=1), np.exp(-1))
-    expected = directions * lengths[:, None] / np.sqrt(np.median(lengths[anchors] ** 2))
+    X[7] = 10
+    width = np.median(np.sort(cdist(X, X, "sqeuclidean"))[:, 60 // 5])
+    cells = cdist(X, X[spread(60, n_anchors)]).argmin(axis=1)
+    anchors = [X[cells == cell].mean(axis=0) for cell in range(n_anchors)]
+    expected = np.exp(-cdist(X, anchors, "sqeuclidean") / width) * np.sqrt(np.bincount(cells))
+    lengths = np.linalg.norm(expected, axis=1, keepdims=True)
+    expected *= np.maximum(lengths, np.exp(-1)) ** 1.5 / lengths
+    expected /= np.sqrt(np.median(np.sum(expected**2, axis=1)))
     for kernel in Neighbors(X, 5, n_anchors), Neighbors(X, 99, n_anchors, gamma=1 / width):
         np.testing.assert_allclose(kernel.features(np.arange(60)), expected, atol=1e-10)
 
@@ -112,6 +110,12 @@ def test_rows_on_disk_give_the_same_features(tmp_path):
 def test_copies_come_last(n_copies):
     X = np.repeat(np.random.default_rng(0).normal(size=(5, 3)), n_copies, axis=0)
     assert sorted(select(X, 5, kernel="neighbors") // n_copies) == list(range(5))
+
+
+def test_a_much_copied_row_does_not_use_the_anchors_up():
+    X = np.random.default_rng(0).normal(size=(4000, 10))
+    X[np.arange(4000) % 20 > 0] = 0
+    assert np.linalg.matrix_rank(neighbor_features(X, 100, None)[0], tol=1e-3) > 100
 
 
 def test_edge_cases():

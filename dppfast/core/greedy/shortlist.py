@@ -14,8 +14,8 @@ from dppfast.core.greedy.rounds import from_features
 from dppfast.core.greedy.rules import NO_ITEMS, Rules, first_that_fit
 from dppfast.core.neighbors import Neighbors
 
-# For each pick. Half as many of either cost a point or more of accuracy on Banking77.
-_CANDIDATES, _ANCHORS = 12, 32
+# For each pick. On Banking77, fewer of either cost accuracy, and more gain next to none.
+_CANDIDATES, _ANCHORS = 12, 8
 # Small sizes can afford this many of both.
 _MIN_COUNT = 1024
 # Both shrink so that the features stay within this many entries, but never below so many a pick.
