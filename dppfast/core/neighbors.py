@@ -30,9 +30,9 @@ _SAMPLED_PER_ITEM, _MIN_SAMPLED = 32, 4096
 _N_PROBES = 128
 # A row of length r is stretched to r to this power, so that crowds weigh more still.
 _CROWDING = 1.5
-# However remote an item is, its row is as long as that of one with a single neighbour at the
-# kernel's width. So it can be drawn, and a high quality can get it picked.
-_MIN_LOG_LENGTH = -1.0
+# However remote an item is, its row has this share of a typical one's length. So it can be drawn,
+# and a high quality can get it picked; any longer, and outliers would be picked without one.
+_MIN_LENGTH = 1 / 30
 # Smaller entries are raised to this, which is below rounding, since subnormal numbers are slow.
 _MIN_EXPONENT = -40.0
 # Single precision halves time and memory. It serves beyond this many entries of F, if it leaves
@@ -111,8 +111,9 @@ class Neighbors:
         np.exp(np.maximum(block, _MIN_EXPONENT, out=block), out=block)
         log_norms = np.log(np.vecdot(block, block), dtype=np.float64) / 2
         log_peaks = np.minimum(peaks - self._gamma * squared_lengths(rows), self._log_ceiling)
-        log_lengths = _CROWDING * np.maximum(log_peaks + log_norms, _MIN_LOG_LENGTH)
-        block *= np.exp(log_lengths - log_norms - self._log_unit).astype(self._type)[:, None]
+        log_lengths = _CROWDING * (log_peaks + log_norms) - self._log_unit
+        factors = np.exp(np.maximum(log_lengths, math.log(_MIN_LENGTH)) - log_norms)
+        block *= factors.astype(self._type)[:, None]
 
 
 def neighbor_features(X: Any, size: float | None, gamma: float | None) -> tuple[Array, float]:

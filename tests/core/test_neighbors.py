@@ -27,8 +27,7 @@ def test_features_are_as_documented(n_anchors):
     anchors = [X[cells == cell].mean(axis=0) for cell in range(n_anchors)]
     expected = np.exp(-cdist(X, anchors, "sqeuclidean") / width) * np.sqrt(np.bincount(cells))
     lengths = np.linalg.norm(expected, axis=1, keepdims=True)
-    expected *= np.maximum(lengths, np.exp(-1)) ** 1.5 / lengths
-    expected /= np.sqrt(np.median(np.sum(expected**2, axis=1)))
+    expected *= np.maximum(lengths**1.5 / np.sqrt(np.median(lengths**3)), 1 / 30) / lengths
     for kernel in Neighbors(X, 5, n_anchors), Neighbors(X, 99, n_anchors, gamma=1 / width):
         np.testing.assert_allclose(kernel.features(np.arange(60)), expected, atol=1e-10)
 
