@@ -11,6 +11,7 @@ from dppfast.core.arrays import Floats, Indices
 from dppfast.core.greedy.batches import UNFINISHED, from_pools
 from dppfast.core.greedy.rules import Limits, Rules, first_that_fit
 from dppfast.validation.arrays import as_matrix
+from dppfast.validation.containers import as_floats, unwrap
 from dppfast.validation.parameters import as_count
 from dppfast.validation.rules import as_budget, as_quotas, check_diversity
 
@@ -134,47 +135,40 @@ def _qualities(scores: Floats, diversity: float) -> Floats:
 
 
 def _as_scores(scores: Any) -> Floats:
-    shape = tuple(np.shape(scores))
-    if len(shape) not in (1, 2):
-        raise ValueError(f"scores needs one value for each item, or a row a query; got {shape}.")
-    if 0 in shape:
-        return np.empty(shape)
-    table = as_matrix(_reshaped(scores, (-1, shape[-1])))
-    if table.dtype.kind == "c":
-        raise ValueError("scores must be real.")
-    values: Floats = table.astype(np.float64, copy=False).reshape(shape)
+    values = as_floats(scores)
+    if values.ndim not in (1, 2) or values.dtype.kind == "c":
+        raise ValueError(
+            "scores needs one real value for each item, or a row of them for each query; got "
+            f"{values.dtype} of shape {values.shape}."
+        )
     if not np.isfinite(values).all():
         place = np.argwhere(~np.isfinite(values))[0]
         raise ValueError(
             f"scores must be finite, but scores{place.tolist()} is {values[tuple(place)]}. "
             "Give that item a low score, or leave it out."
         )
-    return values
+    return values.astype(np.float64, order="C")
 
 
 def _as_pools(embeddings: Any, scores_shape: tuple[int, ...]) -> Any:
     """A matrix for one query, or an array of one for each. An empty pool needs no columns."""
-    if isinstance(embeddings, (list, tuple)):
-        try:
-            embeddings = np.asarray(embeddings)
-        except ValueError:
-            raise ValueError(
-                "The embeddings differ in length. For pools of different sizes, call rerank once "
-                "for each query."
-            ) from None
-    shape = tuple(np.shape(embeddings))
+    if (
+        isinstance(embeddings, (list, tuple))
+        and len({len(part) for part in embeddings if np.iterable(part)}) > 1
+    ):
+        raise ValueError(
+            "The embeddings differ in length. For pools of different sizes, call rerank once for "
+            "each query."
+        )
+    embeddings = unwrap(embeddings)
+    shape = embeddings.shape
     if 0 in scores_shape and shape[: len(scores_shape)] == scores_shape:
         return np.empty((*scores_shape, 1))
-    if shape[:-1] != scores_shape:
+    if shape[:-1] != scores_shape or not shape[-1]:
         raise ValueError(
             f"embeddings needs a row for each score, but its shape is {shape} and that of scores "
             f"is {scores_shape}."
         )
     if len(shape) == 2:
         return as_matrix(embeddings, keep_sparse=True)
-    return as_matrix(_reshaped(embeddings, (-1, shape[-1]))).reshape(shape)
-
-
-def _reshaped(values: Any, shape: tuple[int, int]) -> Any:
-    """Tensors reshape themselves, as NumPy cannot read those that require gradients."""
-    return (values if hasattr(values, "reshape") else np.asarray(values)).reshape(shape)
+    return as_floats(embeddings)

@@ -105,7 +105,7 @@ def test_short_and_empty_pools():
     [
         ({"scores": [1, np.nan]}, r"scores\[1\] is nan"),
         ({"scores": [1, 2, 3]}, "a row for each score"),
-        ({"scores": 1}, "one value for each item"),
+        ({"scores": 1}, "one real value for each item"),
         ({"embeddings": [[1], [1, 2]]}, "differ in length"),
         (
             {"embeddings": [[[1], [1]], [[1], [np.nan]]], "scores": np.eye(2)},

@@ -8,6 +8,7 @@ import numpy as np
 from dppfast.core.arrays import Floats, Indices
 from dppfast.core.greedy.rules import NO_ITEMS, NO_LIMITS, NO_RULES, Rules
 from dppfast.validation.arrays import as_items
+from dppfast.validation.containers import as_dense
 from dppfast.validation.parameters import as_amount, as_count
 
 
@@ -93,7 +94,7 @@ def as_quotas(
 def _numbered(groups: Any, shape: tuple[int, ...]) -> tuple[Indices, list[Any]]:
     # NumPy would turn the list [1, "1"] into equal strings, and a list of pairs into a matrix.
     if not isinstance(groups, (list, tuple)):
-        values = np.asarray(groups)
+        values = as_dense(groups)
     elif len(shape) == 1:
         values = np.fromiter(groups, object, len(groups))
     else:
@@ -123,7 +124,7 @@ def as_budget(costs: Any, budget: Any, shape: tuple[int, ...]) -> tuple[Floats, 
         )
     if costs is None:
         return np.empty((*shape[:-1], 0)), np.empty(0)
-    values = np.asarray(costs, np.float64)
+    values = as_dense(costs).astype(np.float64)
     _check_shape(values.shape, shape, "costs needs one value")
     if len(bad := values[~(values >= 0)]):
         raise ValueError(f"costs must be numbers of at least 0; got {bad[0]}.")
