@@ -1,6 +1,6 @@
 """The function `rerank`: `select` for search results, from their raw scores."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -154,7 +154,7 @@ def _as_pools(embeddings: Any, scores_shape: tuple[int, ...]) -> Any:
     """A matrix for one query, or an array of one for each. An empty pool needs no columns."""
     if (
         isinstance(embeddings, (list, tuple))
-        and len({len(part) for part in embeddings if np.iterable(part)}) > 1
+        and len({len(part) for part in embeddings if isinstance(part, Sized)}) > 1
     ):
         raise ValueError(
             "The embeddings differ in length. For pools of different sizes, call rerank once for "

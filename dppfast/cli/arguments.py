@@ -176,7 +176,7 @@ def _gamma(text: str) -> float | str:
 
 def _quota(text: str) -> tuple[str | None, int]:
     label, equals, count = text.rpartition("=")
-    return label.strip() if equals else None, _whole(0)(count.strip())
+    return label if equals else None, _whole(0)(count.strip())
 
 
 def _encoding(name: str) -> str:

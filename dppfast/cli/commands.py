@@ -115,7 +115,7 @@ def _evaluate(args: Namespace) -> int:
 
 
 def _sample(args: Namespace) -> int:
-    from dppfast.files.tables import read_features, read_labelled_features
+    from dppfast.files.tables import as_label, read_features, read_labelled_features
 
     if (args.groups is None) == bool(args.quotas):
         raise ArgumentError(None, "--groups and --quotas go together")
@@ -125,7 +125,8 @@ def _sample(args: Namespace) -> int:
     rules: dict[str, Any] = {}
     if args.quotas:
         X, labels = read_labelled_features(args.groups, *reading)
-        rules = {"groups": labels, "quotas": _quotas(dict(args.quotas), labels)}
+        given = {label and as_label(label): count for label, count in args.quotas}
+        rules = {"groups": labels, "quotas": _quotas(given, labels)}
     else:
         X = read_features(*reading)
     kernel = {"kernel": args.kernel, "gamma": args.gamma, "ridge": args.ridge}

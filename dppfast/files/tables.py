@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 import warnings
 from array import array
 from collections import Counter
@@ -61,6 +62,11 @@ def read_labelled_features(
     return _read_table(TextFile(path, encoding), keep, drop, column)
 
 
+def as_label(text: str) -> str:
+    """One spelling for labels that look the same, whatever their padding and Unicode form."""
+    return unicodedata.normalize("NFC", text.strip())
+
+
 def _is_npy(path: str) -> bool:
     if not os.path.isfile(path):  # looking into a pipe would use its first bytes up
         return False
@@ -117,7 +123,7 @@ def _read_table(
 def _noting(rows: Iterator[_Row], column: int, labels: list[str]) -> Iterator[_Row]:
     """Pass the rows on, and add each one's cell in this column to `labels`."""
     for line, cells in rows:
-        labels.append(cells[column].strip() if column < len(cells) else "")
+        labels.append(as_label(cells[column]) if column < len(cells) else "")
         yield line, cells
 
 

@@ -174,11 +174,11 @@ def test_sample_gives_what_the_library_does(run, monkeypatch):
     assert len(set(run("sample x.npy -k 4")[1].split())) == 4
 
 
-@pytest.mark.parametrize("labels", [["x", "y=z", ""], ["7", "8", "9"]])
+@pytest.mark.parametrize("labels", [["e\u0301", "y=z", ""], ["7", "8", "9"]])
 def test_sample_keeps_quotas_by_a_column(run, labels):
     groups = [labels[row % 3] for row in range(len(X))]
     lines = (",".join([*map(str, row), group]) for row, group in zip(X, groups, strict=True))
-    Path("x.csv").write_text("\n".join(["a,b,c,d,shop", *lines]))
+    Path("x.csv").write_text("\n".join(["a,b,c,d,shop", *lines]), encoding="utf-8")
     command = "sample x.csv -k 5 --kernel rbf --gamma median --groups shop --quotas 2"
     quotas = dict(zip(labels, [2, 1, 2], strict=True))
     picks = select(X, 5, kernel="rbf", gamma="median", groups=groups, quotas=quotas)
