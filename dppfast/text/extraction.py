@@ -8,20 +8,21 @@ from dppfast.text.analysis.passage import Passage
 from dppfast.text.analysis.recipes import Analysis
 from dppfast.text.decoding.decoder import Decoder, Request
 from dppfast.text.model import Model
-from dppfast.text.splitting.sentences import cut_sentence, find_sentences
+from dppfast.text.splitting.sentences import cut_sentence, find_paragraphs, wording
 from dppfast.text.splitting.words import count_words
 from dppfast.text.summary import Summary
 
 
 def extract(model: Model, documents: list[str], request: Request) -> Summary:
     """Split, analyse, decode, and trace the chosen sentences back to the input."""
-    found = [find_sentences(document) for document in documents]
+    paragraphs = find_paragraphs(documents)
+    found = [list(chain.from_iterable(document)) for document in paragraphs]
     spans = [(number, s.start, s.end) for number, each in enumerate(found) for s in each]
     probabilities = np.zeros(len(spans))
     if not spans:
         return Summary([], [], [], probabilities, documents, spans)
 
-    passage = Passage([[sentence.text for sentence in each] for each in found])
+    passage = Passage(wording(paragraphs))
     analysis = Analysis(passage, model.recipe, model.embedder, model.lexicon)
     decoder = Decoder(model, analysis, request)
     probabilities[passage.numbers[decoder.sentences]] = decoder.probabilities

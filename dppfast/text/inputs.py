@@ -5,7 +5,7 @@ from io import IOBase
 from itertools import zip_longest
 from typing import Any, TypeAlias
 
-from dppfast.validation.limits import check_text_size
+from dppfast.validation.limits import check_text_size, within_limit
 
 Text: TypeAlias = str | Sequence[str]
 
@@ -13,7 +13,7 @@ Text: TypeAlias = str | Sequence[str]
 def as_documents(text: Any, name: str = "text") -> list[str]:
     """One string or several, as a list."""
     is_several = isinstance(text, Iterable) and not isinstance(text, (str, bytes, dict, IOBase))
-    documents: list[str] = list(text) if is_several else [text]
+    documents: list[str] = list(within_limit(text, "documents")) if is_several else [text]
     for document in documents:
         if not isinstance(document, str):
             raise TypeError(

@@ -56,3 +56,5 @@ class Model:
     lexicon: Lexicon
     quality: Linear
     reference: Linear | None
+    # Whether an opening "He" needs the sentence before it. To models of 0.1.0 it is only a cost.
+    keeps_antecedents: bool = False

@@ -10,8 +10,8 @@ from itertools import groupby
 from typing import Any, Protocol, TypeAlias
 
 from dppfast.core.arrays import Floats
+from dppfast.text.splitting.formats.recognition import extract_prose
 from dppfast.text.splitting.layout import find_blocks
-from dppfast.text.splitting.markup import extract_prose
 
 Span: TypeAlias = tuple[int, int, int]
 
@@ -83,8 +83,10 @@ def to_json(summary: _Summary, label: Any = None) -> str:
         "all_spans": summary.all_spans,
     }
     if label is not None:
+        # JSON has no NaN or infinity, at whatever depth of the label they are.
+        label = json.loads(json.dumps(label, default=str), parse_constant=lambda _: None)
         fields = {"id": label, **fields}
-    line = json.dumps(fields, ensure_ascii=False, default=str)
+    line = json.dumps(fields, ensure_ascii=False)
     return _UNPRINTABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", line)
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sized
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
@@ -138,7 +139,8 @@ class DPPSummarizer(RecordsRelease, BaseEstimator):
         Parameters
         ----------
         text : str or list of str
-            Plain text, Markdown or HTML; a list is several documents to summarize together.
+            Plain text, Markdown, HTML, an e-mail or subtitles; a list is several documents to
+            summarize together.
         query : str, default=None
             A question or some keywords, toward which the summary leans.
 
@@ -310,7 +312,8 @@ def summarize(
     Parameters
     ----------
     text : str or list of str
-        Plain text, Markdown or HTML; a list is several documents to summarize together.
+        Plain text, Markdown, HTML, an e-mail or subtitles; a list is several documents to
+        summarize together.
     n_sentences : int, "auto" or None, default="auto"
         "auto" is three, or as many as fit where `max_words` is given. None lets the DPP choose.
     query : str, default=None
@@ -334,7 +337,8 @@ def summarize(
 
 @cache
 def _shipped(recipe: str) -> Model:
-    return load_model(Path(__file__).with_name("models") / f"{recipe}.dppfast")[0]
+    model, _ = load_model(Path(__file__).with_name("models") / f"{recipe}.dppfast")
+    return replace(model, keeps_antecedents=recipe == "default")
 
 
 def _predict(setup: tuple[Model, Request], documents: list[str]) -> str:

@@ -14,11 +14,11 @@ from dppfast import DPPSummarizer
 from dppfast.files.corpora import Corpus
 from dppfast.text.analysis.passage import Passage
 from dppfast.text.analysis.recipes import RECIPES, Analysis
-from dppfast.text.corpus.scoring import METRICS, bootstrap, rouge
+from dppfast.text.corpus.scoring import METRICS, bootstrap, lead, rouge
 from dppfast.text.decoding.decoder import DECODERS, Decoder
 from dppfast.text.inputs import as_documents
 from dppfast.text.learning.oracle import oracle_extract
-from dppfast.text.splitting.sentences import find_sentences
+from dppfast.text.splitting.sentences import find_paragraphs, find_sentences, wording
 from dppfast.text.splitting.words import count_words
 
 
@@ -52,18 +52,38 @@ def baselines(documents, split, reference, args):
         yield "sumy TextRank", within_budget(sumy_peer.text_rank(documents), args)
 
 
-def ours(documents, split, summarizers):
+def ours(documents, summarizers):
     for recipe, summarizer in summarizers.items():
         for decoder in DECODERS:
             summary = summarizer.set_params(decoder=decoder).summarize(documents)
             yield f"{recipe} recipe, {decoder}", str(summary)
-    summarizer, passage = summarizers["default"], Passage(split)
+    summarizer, passage = summarizers["default"], Passage(wording(find_paragraphs(documents)))
     model, request = summarizer._model, summarizer._request()
     analysis = WithoutDiversity(passage, model.recipe, model.embedder, model.lexicon)
     for decoder in ("mbr", "map"):
         chosen = Decoder(model, analysis, request._replace(decoder=decoder)).decode()
         summary = "\n".join(passage.sentences[number] for number in chosen)
         yield f"default recipe, {decoder}, no diversity", summary
+
+
+def with_captions_as_lines(text):
+    """CNN/DailyMail runs captions into the text and ends them " ."; on a page they have no stop."""
+    return "\n\n".join(sentence.text.removesuffix(" .") for sentence in find_sentences(text))
+
+
+def on_the_page(text, summarizer):
+    text = with_captions_as_lines(text)
+    yield "Lead, captions as lines", lead(text)
+    yield (
+        "default recipe, mbr, captions as lines",
+        summarizer.set_params(decoder="mbr").predict([text])[0],
+    )
+
+
+def is_same_for_two_seeds(documents, summarizer):
+    summarizer.set_params(decoder="mbr")
+    other, usual = (summarizer.set_params(random_state=s).summarize(documents) for s in (1, 0))
+    return other == usual
 
 
 def folds(rows, args):
@@ -91,6 +111,7 @@ def print_table(scores):
     print(f"\n| Paired difference | {names} |\n|---|---|---|---|")
     best, greedy = "default recipe, mbr", "default recipe, map"
     pairs = [(best, "Lead"), (best, "sumy LexRank")]
+    pairs.append((f"{best}, captions as lines", "Lead, captions as lines"))
     for first, second in pairs + [(name, f"{name}, no diversity") for name in (best, greedy)]:
         if second in scores:
             gains = np.subtract(scores[first], scores[second])
@@ -107,22 +128,26 @@ def main(argv=None):
     parser.add_argument("--folds", type=int, default=0)
     parser.add_argument("--train", nargs="+", default=[], help="training data for every fold")
     parser.add_argument("--no-peers", action="store_true", help="leave out sumy")
+    parser.add_argument("--captions", action="store_true", help="also with captions as lines")
     args = parser.parse_args(argv)
     if args.max_words is None:
         args.sentences = args.sentences or 3
 
     rows = list(Corpus(args.data, needs_summaries=True, split=args.split, limit=args.limit))
-    scores = defaultdict(list)
+    scores, same = defaultdict(list), []
     for part, summarizers in folds(rows, args):
         for row in tqdm(part, leave=False, disable=None):
             documents = as_documents(row.text)
             split = [[sentence.text for sentence in find_sentences(text)] for text in documents]
             for name, summary in (
                 *baselines(documents, split, row.references[0], args),
-                *ours(documents, split, summarizers),
+                *ours(documents, summarizers),
+                *(on_the_page(row.joined_text(), summarizers["default"]) if args.captions else ()),
             ):
                 scores[name].append(rouge(summary, row.references))
+            same.append(is_same_for_two_seeds(documents, summarizers["default"]))
     print_table(scores)
+    print(f"\nTwo seeds give the same summary of {np.mean(same):.0%} of the texts.")
 
 
 if __name__ == "__main__":

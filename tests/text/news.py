@@ -46,3 +46,13 @@ class HashingEncoder:
             for word in split_words(sentence):
                 vectors[row, zlib.crc32((word + self.salt).encode()[::-1]) % 31] += 1
         return vectors
+
+
+STORY = [
+    "The council of Quillby voted on Monday to rebuild the harbour wall.",
+    "Storms had opened three gaps in the wall since last winter.",
+    "Engineers put the cost of the work at four million pounds.",
+    "Fishermen will moor their boats up the river until the spring.",
+    "A grant from the county is to pay for half of the stone.",
+    "The mayor said that the first barges would arrive in June.",
+]

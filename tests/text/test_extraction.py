@@ -9,7 +9,7 @@ from dppfast import summarize
 from dppfast.text.analysis.recipes import RECIPES
 from dppfast.text.decoding.decoder import DECODERS, SHORTLIST
 from dppfast.text.splitting.words import count_words
-from tests.text.news import ARTICLE, corpus
+from tests.text.news import ARTICLE, STORY, corpus
 
 every_method = pytest.mark.parametrize(
     "method", [{"recipe": r, "decoder": d} for r in RECIPES for d in DECODERS], ids=str
@@ -199,3 +199,50 @@ def test_any_text_gives_a_sound_summary(documents, size, max_words, recipe, deco
     elif isinstance(size, int):
         n_distinct = len(summarize(documents, 10**6).sentences)
         assert len(summary.sentences) == min(size, n_distinct)
+
+
+QUOTING = (
+    f'{STORY[0]} "I never thought that I would see the day. I say that the council of Quillby must '
+    "rebuild the harbour wall before storms open more gaps. We have waited for the stone since "
+    f'last winter," a skipper said. {STORY[2]} He put the cost of the harbour wall at more than '
+    f"the council of Quillby had voted. {STORY[3]} {STORY[4]}"
+)
+
+
+@pytest.mark.parametrize("decoder", ["mbr", "map"])
+@pytest.mark.parametrize("limits", [*({"n_sentences": n} for n in range(1, 8)), {"max_words": 45}])
+def test_a_sentence_comes_with_what_it_needs(decoder, limits):
+    chosen = set(summarize(QUOTING, decoder=decoder, **limits).indices)
+    assert len(chosen) == limits.get("n_sentences", len(chosen))
+    assert all(needed in chosen for n, needed in {2: 1, 3: 1, 5: 4}.items() if n in chosen)
+
+
+def test_an_answer_inside_a_quotation_brings_its_opening():
+    assert summarize(QUOTING, 2, query="waited since last winter").indices == [1, 3]
+
+
+def test_a_list_item_can_answer_a_query():
+    text = "\n\n".join([*STORY, "- Ferry tickets: six pounds", "The harbour wall"])
+    assert summarize(text, 1, query="ferry tickets").sentences == ["Ferry tickets: six pounds"]
+    assert summarize(text, 1, query="harbour wall").sentences == STORY[:1]
+
+
+@every_method
+def test_a_word_budget_is_not_padded(method):
+    text = " ".join([*STORY, "Nobody else had much comment."])
+    assert set(summarize(text, max_words=29, **method).sentences) < set(STORY)
+
+
+def test_a_long_summary_has_its_size():
+    summary = summarize("\n\n".join(corpus(130)[0]), 500)
+    assert len(set(summary.sentences)) == 500
+    assert np.count_nonzero(summary.probabilities) == 800
+
+
+def test_the_limits_are_on_all_the_documents(monkeypatch):
+    monkeypatch.setattr("dppfast.validation.limits.MAX_TEXT_PARTS", 10)
+    summarize(["Go! " * 5] * 2)
+    with pytest.raises(ValueError, match="limit of 10 sentences"):
+        summarize(["Go! " * 4] * 4)
+    with pytest.raises(ValueError, match="limit of 10 documents"):
+        summarize([""] * 11)

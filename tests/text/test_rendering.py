@@ -60,3 +60,8 @@ def test_the_page_marks_the_choice_and_shades_the_rest():
     ]
     assert shown[0]["style"].endswith("0.60)")
     assert shown[2]["style"].endswith("0.00)")
+
+
+def test_an_id_that_is_no_number_is_null():
+    line = to_json(summary_of("It fell."), [float("nan"), {"a": float("inf")}, 1.5])
+    assert line.startswith('{"id": [null, {"a": null}, 1.5], ')

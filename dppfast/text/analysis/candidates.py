@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from dppfast.core.arrays import Array
+from dppfast.text.analysis.papers import is_formula
+from dppfast.text.splitting.layout import FINISHED
 from dppfast.text.splitting.words import has_tense
 
-_FINISHED = re.compile(r"[.!?…。！？｡।॥۔؟።။][\"'”’“»」』)\]\d\[]*$")
 _ASIDE = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _LEADS_ON = re.compile(r"[:,;»]\s?\.$")
 _PLACE = r"(?:(?:far|top|bottom|second|third|front|back) )?(?:left|right|cent(?:re|er)|above|below)"
@@ -25,6 +26,7 @@ _PHRASES = (
     *("pictured with ", "pictured in ", "pictured at ", "pictured on "),
     *("file photo", "file picture", "stock image", "getty images"),
     *("contributed to this", "contributed reporting", "all rights reserved", "©"),
+    *("opinions are my", "opinions are mine", "affiliate link", "post is sponsored"),
     *("click here", "scroll down", "our newsletter", "our privacy policy", "site uses cookies"),
 )
 _BYLINE = re.compile(
@@ -43,9 +45,10 @@ def find_prose(sentences: Sequence[str], words: Sequence[list[str]]) -> Array:
     """
     lengths = np.array([len(each) for each in words], dtype=np.int64)
     rules = (
-        [not _FINISHED.search(sentence[-12:]) for sentence in sentences],
+        [not _is_finished(sentence) for sentence in sentences],
         [sentence[0].islower() and not sentence[1:2].isupper() for sentence in sentences],
-        [_is_furniture(sentence) for sentence in sentences],
+        [is_furniture(sentence) for sentence in sentences],
+        list(map(is_formula, sentences, lengths.tolist())),
         [_is_listing(each) for each in words],
         lengths < _FEWEST_WORDS,
     )
@@ -56,6 +59,12 @@ def find_prose(sentences: Sequence[str], words: Sequence[list[str]]) -> Array:
     return is_prose
 
 
+def _is_finished(sentence: str) -> bool:
+    if sentence.endswith(("...", "…")):  # a teaser, cut short
+        return False
+    return sentence[-1] == "." or FINISHED.search(sentence[-40:]) is not None
+
+
 def _is_listing(words: list[str]) -> bool:
     """Names and numbers with hardly a word between them, as in a line-up or a fixture list."""
     if has_tense(words):
@@ -64,7 +73,8 @@ def _is_listing(words: list[str]) -> bool:
     return n_plain <= 2 and 3 * n_plain < len(words)
 
 
-def _is_furniture(sentence: str) -> bool:
+def is_furniture(sentence: str) -> bool:
+    """Whether a sentence is worded as a caption, a byline or a notice is."""
     lowered = sentence.lower()
     return bool(
         any(map(lowered.__contains__, _PHRASES))

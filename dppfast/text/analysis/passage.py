@@ -5,13 +5,16 @@ so time and memory are linear in the length of the text.
 """
 
 from collections.abc import Sequence
-from itertools import chain
+from functools import cached_property
+from itertools import chain, pairwise
 
 import numpy as np
 from scipy import sparse
 
 from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.text.analysis.candidates import find_prose
+from dppfast.text.analysis.context import quotation_openings
+from dppfast.text.analysis.papers import find_captions, find_references
 from dppfast.text.splitting.words import split_words, stem
 
 # Counts in a longer text are scaled down to this many words, the length of a news article.
@@ -19,16 +22,16 @@ _USUAL_WORDS = 1000
 
 
 class Passage:
-    """One or more documents, given as their sentences. A term is a word's stem.
+    """One or more documents, given as the sentences of their paragraphs. A term is a word's stem.
 
     Attributes
     ----------
     sentences, words, lengths
         Each distinct sentence, its words, and their number.
-    numbers, documents
-        Its number among all sentences, and its document's.
-    is_prose
-        Whether it is fit to stand in a summary.
+    numbers, paragraphs, documents
+        Its number among all sentences, its paragraph's and its document's.
+    is_prose, is_apparatus
+        Whether it is fit to stand in a summary; whether it is in a paper's references or captions.
     positions, document_sizes
         How many sentences of prose its document has before it, and in all.
     depths
@@ -39,26 +42,33 @@ class Passage:
         The entries: sentence, term and count, sorted by term and then by sentence.
     """
 
-    def __init__(self, documents: Sequence[Sequence[str]]) -> None:
-        everything = list(chain.from_iterable(documents))
+    def __init__(self, documents: Sequence[Sequence[Sequence[str]]]) -> None:
+        paragraphs = list(chain.from_iterable(documents))
+        everything = list(chain.from_iterable(paragraphs))
+        paragraph = np.repeat(np.arange(len(paragraphs)), [len(each) for each in paragraphs])
         words = [split_words(sentence) for sentence in everything]
         lengths = np.array([len(each) for each in words], dtype=np.int64)
-        n_sentences = np.array([len(each) for each in documents])
+        n_sentences = np.array([sum(map(len, each)) for each in documents])
         document = np.repeat(np.arange(len(documents)), n_sentences)
+        self._all = everything
+        self._extents = list(pairwise([0, *np.cumsum(n_sentences).tolist()]))
         is_prose = find_prose(everything, words)
+        is_apparatus = self._find_apparatus(np.diff(paragraph, prepend=-1).astype(bool).tolist())
+        is_prose &= ~is_apparatus
         sizes = np.bincount(document, is_prose)
         positions = np.cumsum(is_prose) - is_prose - (np.cumsum(sizes) - sizes)[document]
 
-        self.numbers = _first_occurrences([" ".join(each.split()) for each in everything])
+        firsts = _first_occurrences([" ".join(each.split()) for each in everything])
+        self.numbers, self._distinct = np.unique(firsts, return_inverse=True)
         self.sentences = [everything[number] for number in self.numbers]
         self.words = [words[number] for number in self.numbers]
         self.lengths = lengths[self.numbers]
-        self.documents = document[self.numbers]
+        self.paragraphs, self.documents = paragraph[self.numbers], document[self.numbers]
         self.positions = positions[self.numbers]
         starts = np.cumsum(n_sentences) - n_sentences
         self.depths = (self.numbers - starts[self.documents]) / n_sentences[self.documents]
         self.document_sizes = np.maximum(sizes, 1)[self.documents]
-        self.is_prose = is_prose[self.numbers]
+        self.is_prose, self.is_apparatus = is_prose[self.numbers], is_apparatus[self.numbers]
         self._index_terms()
         self._demote_repeats()
 
@@ -69,6 +79,21 @@ class Passage:
     def scale(self) -> float:
         """The factor that makes counts comparable with those of a news article."""
         return min(1.0, _USUAL_WORDS / max(len(self.tokens), 1))
+
+    @cached_property
+    def previous(self) -> Indices:
+        """The sentence before each, which is itself for the first of a document."""
+        return np.asarray(self._distinct[self.numbers - (self.depths > 0)])
+
+    @cached_property
+    def openings(self) -> Indices:
+        """The sentence that opens the quotation in which each starts; else that one itself."""
+        found = np.arange(len(self._all))
+        for start, end in self._extents:
+            if end - start > 1:
+                inside = quotation_openings(self._all[start:end])
+                found[start:end][inside >= 0] = start + inside[inside >= 0]
+        return self._distinct[found[self.numbers]]
 
     def by_sentence(self, values: Array) -> Floats:
         """Sum a value of each entry over each sentence."""
@@ -92,6 +117,15 @@ class Passage:
         entries = values[order], self.columns[order], offsets
         return sparse.csr_array(entries, shape=(len(sentences), len(self.terms)))
 
+    def _find_apparatus(self, opens_paragraph: list[bool]) -> Array:
+        marked = find_captions(self._all, opens_paragraph)
+        for start, end in self._extents:
+            if end - start > 1:
+                marked[start:end] |= find_references(
+                    self._all[start:end], opens_paragraph[start:end]
+                )
+        return marked
+
     def _index_terms(self) -> None:
         numbers: dict[str, int] = {}
         stems = map(stem, chain.from_iterable(self.words))
@@ -111,7 +145,6 @@ class Passage:
 
 
 def _first_occurrences(keys: Sequence[str]) -> Indices:
+    """For each key, where it first occurs."""
     first: dict[str, int] = {}
-    for number, key in enumerate(keys):
-        first.setdefault(key, number)
-    return np.array(list(first.values()), dtype=np.int64)
+    return np.array([first.setdefault(key, n) for n, key in enumerate(keys)], dtype=np.int64)

@@ -2,23 +2,92 @@
 
 import numpy as np
 
-from dppfast.core.arrays import Floats
+from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.text.analysis.candidates import is_furniture
 from dppfast.text.analysis.embeddings import Encoder, WordVectors, unit_rows
+from dppfast.text.analysis.passage import Passage
 from dppfast.text.analysis.recipes import Analysis
 from dppfast.text.splitting.words import split_words, stem
 
+# Beside 1 for a sentence's own BM25. Rounded from a logistic regression on 50 HotpotQA questions.
+_PARAGRAPH, _OPENING, _SUBJECT_ASKED, _SUBJECT_LINKED, _VECTOR = 0.5, 0.3, 0.15, 0.25, 0.2
+# BM25's usual constants: how soon the repeats of a term stop counting, and how much length does.
+_K1, _B = 1.2, 0.75
+_FUNCTION_WORD = 0.5
+# A paragraph's subject is the names among its first few words.
+_SUBJECT_WORDS = 4
+
 
 def relevance_to(query: str, analysis: Analysis, embedder: WordVectors | Encoder) -> Floats:
-    """From 0 to 1: the query's telling terms that a sentence holds, and its vector's closeness."""
-    passage, terms, words = analysis.passage, analysis.terms, split_words(query)
-    asked = set(map(stem, words))
-    is_asked = np.array([term in asked for term in passage.terms]) & ~terms.is_function_word
-    # A term that most of this text's sentences hold cannot tell them apart.
+    """From 0 to 1: how well a sentence and its paragraph match, in words and as vectors."""
+    passage, is_function_word = analysis.passage, analysis.terms.is_function_word
+    vector = unit_rows(embedder.embed([query], [split_words(query)]))[0]
+    cosines = unit_rows(analysis.vectors) @ vector
+    closeness = np.clip(cosines - np.median(cosines), 0, 1)
+    is_asked = _is_asked(query, passage)
+    if not (is_asked & ~is_function_word).any():
+        return np.asarray(closeness)
+
+    asked = is_asked * np.where(is_function_word, _FUNCTION_WORD, 1)
+    paragraphs = np.unique(passage.paragraphs, return_inverse=True)[1]
+    opens = np.diff(paragraphs, prepend=-1) != 0
+    around = _bm25(passage, asked, paragraphs)
+    # A question of two steps names one subject, whose paragraph names the other.
+    in_best = paragraphs == paragraphs[around.argmax()]
+    is_linked = passage.weighted_counts(in_best) > 0
+    relevance = (
+        _bm25(passage, asked, np.arange(len(passage)))
+        + (around - around.min()) * (_PARAGRAPH + _OPENING * opens)
+        + _SUBJECT_ASKED * _subject_among(is_asked, analysis, opens)[paragraphs]
+        + _SUBJECT_LINKED * _subject_among(is_linked, analysis, opens)[paragraphs] * ~in_best
+        + _VECTOR * closeness
+    )
+    return np.asarray(relevance / relevance.max())
+
+
+def answers_outside_prose(query: str, analysis: Analysis) -> Array:
+    """Mark the list items and short lines that hold more of the query than any candidate does."""
+    passage = analysis.passage
+    is_asked = _is_asked(query, passage) & ~analysis.terms.is_function_word
+    n_held = passage.by_sentence(is_asked[passage.columns])
+    marked = (n_held > n_held[analysis.is_candidate].max()) & ~passage.is_apparatus
+    marked[marked] = [not is_furniture(passage.sentences[n]) for n in np.flatnonzero(marked)]
+    return np.asarray(marked)
+
+
+def _is_asked(query: str, passage: Passage) -> Array:
+    stems = set(map(stem, split_words(query)))
+    return np.array([term in stems for term in passage.terms], dtype=bool)
+
+
+def _subject_among(is_wanted: Array, analysis: Analysis, opens: Array) -> Floats:
+    """For each paragraph, near 1 if these terms make up its subject; rare names count most."""
+    passage, firsts = analysis.passage, np.flatnonzero(opens)
+    starts = np.cumsum(passage.lengths) - passage.lengths
+    names = [
+        (paragraph, passage.tokens[starts[sentence] + place])
+        for paragraph, sentence in enumerate(firsts)
+        for place, word in enumerate(passage.words[sentence][:_SUBJECT_WORDS])
+        if not word[0].islower()
+    ]
+    holders, terms = np.array(names, dtype=np.int64).reshape(-1, 2).T
     telling = np.log((len(passage) + 1) / passage.by_term(np.ones(len(passage.rows))))
-    matches = passage.by_sentence((is_asked * telling * terms.rarity)[passage.columns])
-    if matches.any():
-        matches /= matches.max()
-    cosines = unit_rows(analysis.vectors) @ unit_rows(embedder.embed([query], [words]))[0]
-    closeness = np.maximum(cosines - np.median(cosines), 0)
-    relevance = matches + closeness
-    return np.asarray(relevance / max(relevance.max(), 1))
+    weights = (telling * ~analysis.terms.is_function_word)[terms]
+    wanted, total = (
+        np.bincount(holders, w, len(firsts)) for w in (weights * is_wanted[terms], weights)
+    )
+    return np.asarray((wanted / np.where(total > 0, total, 1)) ** 2)
+
+
+def _bm25(passage: Passage, asked: Array, units: Indices) -> Floats:
+    """For each sentence, the score of the unit that it is in, as a share of the best."""
+    lengths = np.bincount(units, passage.lengths)
+    hits = asked[passage.columns] > 0
+    keys = passage.columns[hits] * len(lengths) + units[passage.rows[hits]]
+    keys, which = np.unique(keys, return_inverse=True)
+    terms, holders = np.divmod(keys, len(lengths))
+    counts, n_holders = np.bincount(which, passage.counts[hits]), np.bincount(terms)[terms]
+    telling = asked[terms] * np.log1p((len(lengths) - n_holders + 0.5) / (n_holders + 0.5))
+    damping = _K1 * (1 - _B + _B * lengths[holders] / max(lengths.mean(), 1))
+    scores = np.bincount(holders, telling * counts / (counts + damping), len(lengths))
+    return np.asarray(scores[units] / (scores.max() or 1))

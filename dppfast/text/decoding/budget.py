@@ -1,4 +1,4 @@
-"""How much a summary may hold."""
+"""How much a summary may hold, and what it may hold only together."""
 
 from typing import NamedTuple
 
@@ -11,25 +11,51 @@ from dppfast.core.batch import Batch
 class Budget(NamedTuple):
     """The candidates' lengths, and the limits on a subset of them; infinity is no limit.
 
-    A summary is filled up to `sentences` for as long as another candidate fits.
+    A summary is filled up to `sentences` for as long as another candidate fits. `needs` has a row
+    for each kind of need: the candidate without which each one is not to be chosen. That is itself
+    where it needs none, and the number of candidates where what it needs is no candidate.
     """
 
     lengths: Indices
     words: float
     sentences: float
+    needs: Indices | None = None
 
-    def fitting(self, chosen: list[int]) -> Array:
-        """Mark the other candidates that fit in the words that the chosen ones leave."""
+    def fitting(self, chosen: list[int] | Indices) -> Array:
+        """Mark the other candidates that fit in the words left, and have what they need."""
         fits = self.lengths <= self.words - self.lengths[chosen].sum()
         fits[chosen] = False
-        return np.asarray(fits)
+        if self.needs is None:
+            return np.asarray(fits)
+        is_chosen = np.zeros(len(fits) + 1, dtype=bool)
+        is_chosen[chosen] = True
+        is_met = is_chosen[self.needs] | (self.needs == np.arange(len(fits)))
+        for n_kinds in range(len(is_met), 0, -1):
+            ready = fits & is_met[:n_kinds].all(axis=0)
+            if ready.any() or (self.words < np.inf and len(chosen)):
+                return np.asarray(ready)
+        return np.asarray(fits)  # a number of sentences was promised, so the needs gave way
+
+    def is_needed(self, candidate: int, others: list[int] | Indices) -> bool:
+        """Whether any of the others needs this candidate."""
+        return self.needs is not None and bool((self.needs[:, others] == candidate).any())
+
+    def with_needs(self, candidate: int) -> list[int]:
+        """A candidate after all that it needs, or nothing if they are not all within the limits."""
+        group = [candidate]
+        for member in group:
+            if member == len(self.lengths) or len(group) > max(self.sentences, 1):
+                return []
+            if self.needs is not None:
+                group += sorted(set(self.needs[:, member].tolist()) - set(group))
+        return group[::-1] if self.lengths[group].sum() <= self.words else []
 
     def fill(self, chosen: list[int], order: Indices) -> list[int]:
         """Add candidates in this order, passing over those that do not fit."""
-        chosen = list(chosen)
-        while len(chosen) < self.sentences and (fits := self.fitting(chosen)[order]).any():
-            chosen.append(int(order[fits.argmax()]))
-        return chosen
+        taken = np.array(chosen, dtype=np.int64)
+        while len(taken) < self.sentences and (fits := self.fitting(taken)[order]).any():
+            taken = np.append(taken, order[fits.argmax()])
+        return [int(item) for item in taken]
 
     def trim(self, draws: Batch) -> Batch:
         """Keep each draw's items in turn, passing over those that no longer fit."""
@@ -44,6 +70,21 @@ class Budget(NamedTuple):
             lengths = self.lengths[draws.items[places]]
             kept[places] = lengths <= left[active]
             left[active] -= lengths * kept[places]
-        return Batch.from_sizes(
-            draws.items[kept], np.bincount(draws.owners[kept], minlength=len(sizes))
-        )
+        return _only(draws, kept)
+
+    def without_orphans(self, draws: Batch) -> Batch:
+        """Take from each draw the items that lack what they need."""
+        if self.needs is None:
+            return draws
+        owners, items = draws.owners, draws.items
+        holds = np.zeros((len(draws.sizes), len(self.lengths) + 1), dtype=bool)
+        holds[owners, items] = True
+        kept, needs = np.ones(len(items), dtype=bool), self.needs[:, items]
+        while (orphans := kept & ~holds[owners, needs].all(axis=0)).any():
+            holds[owners[orphans], items[orphans]] = kept[orphans] = False
+        return _only(draws, kept)
+
+
+def _only(draws: Batch, kept: Array) -> Batch:
+    sizes = np.bincount(draws.owners[kept], minlength=len(draws.sizes))
+    return Batch.from_sizes(draws.items[kept], sizes)

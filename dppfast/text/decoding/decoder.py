@@ -1,16 +1,19 @@
 """From an analysed text to the numbers of its summary's sentences."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
 from dppfast.core import greedy
-from dppfast.core.arrays import Floats, Indices
+from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.core.batch import Batch
 from dppfast.core.laws import constructors
+from dppfast.text.analysis.context import leans_back
 from dppfast.text.analysis.features import lacks_tense, refers_back, splits_quotation
-from dppfast.text.analysis.query import relevance_to
+from dppfast.text.analysis.passage import Passage
+from dppfast.text.analysis.query import answers_outside_prose, relevance_to
 from dppfast.text.analysis.recipes import Analysis
 from dppfast.text.decoding.budget import Budget
 from dppfast.text.decoding.mbr import ExpectedRouge, most_central
@@ -21,17 +24,26 @@ from dppfast.text.splitting.words import count_words
 DECODERS = ("mbr", "map", "sample")
 SHORTLIST = 200
 MAX_SUMMARY_SENTENCES = 2_000
+# The DPP's time grows with the cube of its candidates: a long summary has only so many to spare.
+_MOST_SPARE = 300
+# A draw's time grows with the square of its size, so those larger than this are fewer.
+_FULLY_SAMPLED = 50
+# Under a word budget, a sentence below this share of the usual length, or below so many words,
+# is a candidate only if its quality would earn it a place.
+_SHORT, _SHORT_WORDS = 0.5, 8
 
 # What a sentence that answers the query perfectly gains in log-quality.
-_QUERY_TILT = 2.5
+_QUERY_TILT = 8.0
 # A reference is about this long, relative to a draw; but one who sets a word budget wants it all.
 _REFERENCE_LENGTH = 0.6
 # What ROUGE cannot see, in units of F1 for a summary of three sentences.
 _QUALITY_WEIGHT = 0.009
-_QUERY_WEIGHT = 0.08
+_QUERY_WEIGHT = 3.0
 _REPETITION_COST, _REPETITION_STARTS = 0.3, 0.45
 _DANGLING_COST = 0.01
 _FRAGMENT_COST = 0.003
+# From this relevance on, a sentence is wanted even without the one that it leans on.
+_ANSWERS = 0.5
 
 
 class Request(NamedTuple):
@@ -55,13 +67,22 @@ class Decoder:
         self._model, self._analysis, self._request = model, analysis, request
         log_quality = model.quality(analysis.features())
         relevance = np.zeros(len(log_quality))
+        is_candidate = analysis.is_candidate
         if request.query:
+            is_candidate = is_candidate | answers_outside_prose(request.query, analysis)
             relevance = relevance_to(request.query, analysis, model.embedder)
             tilted = log_quality + _QUERY_TILT * relevance
             # At the same total weight, a DPP of random size draws about as many sentences.
             log_quality = tilted + (logsumexp(2 * log_quality) - logsumexp(2 * tilted)) / 2
         lengths = np.array([count_words(sentence) for sentence in analysis.passage.sentences])
-        self.sentences, self._size = _shortlist(analysis, log_quality, lengths, request)
+        if model.recipe == "default":
+            # The middle of a quotation is no candidate unless its opening is.
+            may_open = is_candidate & (lengths <= (request.max_words or np.inf))
+            if (is_whole := is_candidate & may_open[analysis.passage.openings]).any():
+                is_candidate = is_whole
+        self.sentences, self._size = _shortlist(
+            analysis.passage, is_candidate, log_quality, lengths, request
+        )
         self._relevance = relevance[self.sentences]
         self._log_quality = np.clip(log_quality[self.sentences], -100, 100)
         self._is_settled = self._size == len(self.sentences)
@@ -87,32 +108,52 @@ class Decoder:
         budget, decoder = self._budget, self._request.decoder
         if decoder == "map":
             size = budget.sentences or max(1, round(self._dpp.mean_size))
-            return budget._replace(sentences=size).fill([], self._greedy_order())
-        draws = self._draw()
+            budget = budget._replace(sentences=size, needs=self._needs())
+            return budget.fill([], self._greedy_order())
+        if decoder == "mbr":
+            budget = budget._replace(needs=self._needs())
+        draws = self._draw(budget)
         if decoder == "sample":
             chosen = draws.as_list()[0].tolist()
         elif self._model.reference is None:
             chosen = most_central(draws, self._analysis.vectors[self.sentences])
         else:
-            return self._utility().best(draws, budget)
+            # Few draws hold both an answer and the opening of its quotation.
+            answer = (
+                budget.with_needs(int(self._relevance.argmax())) if self._relevance.any() else []
+            )
+            return self._utility().best(draws, budget, answer)
         return (
             budget.fill(chosen, self._greedy_order()) if len(chosen) < budget.sentences else chosen
         )
 
-    def _draw(self) -> Batch:
+    def _needs(self) -> Indices | None:
+        """For each candidate: its quotation's opening, and the sentence that its "He" leans on."""
+        if self._model.recipe == "paper":
+            return None
+        passage, sentences = self._analysis.passage, self.sentences
+        needed = [passage.openings[sentences]]
+        if self._model.keeps_antecedents:
+            leans = np.array([leans_back(passage.sentences[number]) for number in sentences])
+            leans &= (passage.positions[sentences] > 0) & (self._relevance < _ANSWERS)
+            needed.append(np.where(leans, passage.previous[sentences], sentences))
+        candidate_of = np.full(len(passage), len(sentences))
+        candidate_of[sentences] = np.arange(len(sentences))
+        return candidate_of[np.array(needed)]
+
+    def _draw(self, budget: Budget) -> Batch:
         """Draws that are within the budget and not empty, or else the best sentence alone."""
         request = self._request
-        draws = self._dpp.draw(request.n_samples, self._size, request.seed, method="ffs", n_jobs=1)
-        draws = self._budget.trim(draws)
+        share = min(1, _FULLY_SAMPLED / (self._size or 1)) ** 2
+        n_draws = math.ceil(share * request.n_samples)
+        draws = self._dpp.draw(n_draws, self._size, request.seed, method="ffs", n_jobs=1)
+        draws = budget.without_orphans(budget.trim(draws))
         if not len(draws.items):
-            return Batch(np.array([0]), np.array([0, 1]))
+            return Batch(np.array([budget.fitting([]).argmax()]), np.array([0, 1]))
         return Batch(draws.items, np.unique(draws.offsets))
 
     def _greedy_order(self) -> Indices:
-        size = self._size
-        if size is None or self._request.max_words is not None:
-            size = len(self.sentences)
-        similarity, quality = self._similarity, np.exp(self._log_quality)
+        size, similarity, quality = len(self.sentences), self._similarity, np.exp(self._log_quality)
         return greedy.from_rows(similarity.__getitem__, similarity.diagonal(), size, quality)
 
     def _utility(self) -> ExpectedRouge:
@@ -149,11 +190,11 @@ def _fills_words(request: Request) -> bool:
 
 
 def _shortlist(
-    analysis: Analysis, log_quality: Floats, lengths: Indices, request: Request
+    passage: Passage, is_candidate: Array, log_quality: Floats, lengths: Indices, request: Request
 ) -> tuple[Indices, int | None]:
     """The sentences that the DPP is built on, best first, and the size of its draws."""
-    is_candidate, max_words = analysis.is_candidate, request.max_words or np.inf
-    order = np.lexsort((-log_quality, ~is_candidate))
+    max_words = request.max_words or np.inf
+    order = np.lexsort((-log_quality, passage.is_apparatus & ~is_candidate, ~is_candidate))
     if not (is_candidate & (lengths <= max_words)).any():
         return order[:1], 1
     order = order[lengths[order] <= max_words]
@@ -169,4 +210,10 @@ def _shortlist(
     if size is not None and size > len(candidates):
         # Headlines and the like make up the number only where the prose runs out.
         return order[:size], min(size, len(order))
-    return candidates[: max(SHORTLIST, 2 * (size or 0))], size
+    if request.max_words is not None:
+        is_padding = lengths[candidates] < max(
+            _SHORT * np.median(lengths[is_candidate]), _SHORT_WORDS
+        )
+        is_padding[: size or TRAINED_SIZE] = False
+        candidates = candidates[~is_padding]
+    return candidates[: max(SHORTLIST, (size or 0) + min(size or 0, _MOST_SPARE))], size

@@ -1,5 +1,7 @@
 """Minimum Bayes risk decoding: of many draws, keep the one with the best expected utility."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 from scipy.special import pdtrc
@@ -14,7 +16,10 @@ _FOUND_IN_TEXT = 0.8
 _MOST_REPEATS = 40
 # Short summaries are refined from several draws, so that the seed seldom matters.
 _SENTENCES_REFINED = 12
+_FEWEST_STARTS, _LONGEST_RESTARTED = 4, 30
 _MOST_ROUNDS = 4
+# An exchange looks at every candidate, so a long summary gets fewer: its weakest sentences' first.
+_MOST_EXCHANGES = 400
 
 
 def most_central(draws: Batch, vectors: Floats) -> list[int]:
@@ -48,17 +53,26 @@ class ExpectedRouge:
         self._rows = np.repeat(np.arange(counts.shape[0]), np.diff(counts.indptr))
         self._lengths = np.bincount(self._rows, counts.data, counts.shape[0])
         self._reference_length = reference_length
+        self._alone = adjustments.diagonal()
+        # Few pairs have an adjustment, so a list of those keeps a long summary's time linear.
+        self._firsts, self._seconds = np.nonzero(adjustments)
+        self._entries = adjustments[self._firsts, self._seconds]
         self._adjustments = adjustments
         rates = rates[used] * _FOUND_IN_TEXT * reference_length / rates.sum()
         self._hits = _expected_hits(rates, np.bincount(columns, counts.data))
 
-    def best(self, draws: Batch, budget: Budget) -> list[int]:
-        """Take the best few draws, improve each by exchanging sentences, and keep the best."""
+    def best(self, draws: Batch, budget: Budget, start: Sequence[int] = ()) -> list[int]:
+        """Improve the best few draws, and `start`, by exchanging sentences, and keep the best."""
         _, distinct = np.unique(-self.of(draws), return_index=True)
-        n_starts = max(1, _SENTENCES_REFINED // int(draws.sizes.max()))
+        size = int(draws.sizes.max())
+        n_starts = max(
+            _FEWEST_STARTS if size <= _LONGEST_RESTARTED else 1, _SENTENCES_REFINED // size
+        )
         refined: dict[frozenset[int], float] = {}
-        for draw in distinct[:n_starts]:
-            self._refine(_subset(draws, draw), budget, refined)
+        for chosen in filter(
+            None, [*(_subset(draws, d) for d in distinct[:n_starts]), list(start)]
+        ):
+            self._refine(chosen, budget, refined)
         return sorted(max(refined, key=refined.__getitem__))
 
     def of(self, draws: Batch) -> Floats:
@@ -71,7 +85,7 @@ class ExpectedRouge:
         adjustments = (members @ self._adjustments)[draws.owners, draws.items]
         return np.asarray(f1 + np.bincount(draws.owners, adjustments, len(f1)))
 
-    def with_each(self, chosen: list[int]) -> Floats:
+    def with_each(self, chosen: list[int] | Indices) -> Floats:
         """The utility of the chosen candidates together with each other one in turn."""
         columns, counts, n_candidates = self._counts.indices, self._counts.data, len(self._lengths)
         is_chosen = np.zeros(n_candidates)
@@ -81,29 +95,39 @@ class ExpectedRouge:
         gains = self._look_up(columns, held[columns] + counts) - hits[columns]
         total = hits.sum() + np.bincount(self._rows, gains, n_candidates)
         f1 = 2 * total / (self._lengths + self._lengths @ is_chosen + self._reference_length)
-        shared = self._adjustments[chosen].sum(axis=0)
-        return np.asarray(f1 + shared @ is_chosen + 2 * shared + self._adjustments.diagonal())
+        shared = np.bincount(self._seconds, self._entries * is_chosen[self._firsts], n_candidates)
+        return np.asarray(f1 + shared @ is_chosen + 2 * shared + self._alone)
 
     def _refine(
         self, chosen: list[int], budget: Budget, refined: dict[frozenset[int], float]
     ) -> None:
         """Exchange each sentence in turn for the best that fits, until none changes."""
-        n_unchanged = 0
-        for _ in range(_MOST_ROUNDS * len(chosen)):
-            dropped = chosen.pop(0)
-            added, utility = self._add_best(chosen, budget)
+        if len(chosen) > _MOST_EXCHANGES:
+            chosen.sort(key=self._alone.__getitem__)
+        n_unchanged, utility = 0, -np.inf
+        for _ in range(min(_MOST_ROUNDS * max(len(chosen), 3), _MOST_EXCHANGES)):
+            dropped, others = chosen.pop(0), np.array(chosen, dtype=np.int64)
+            allowed = budget.fitting(others)
+            if budget.is_needed(dropped, others):
+                allowed[:] = False
+            allowed[dropped] |= not allowed.any()
+            added, utility = self._best_of(allowed, others)
+            chosen.append(added)
             n_unchanged = n_unchanged + 1 if added == dropped else 1
-            while len(chosen) < budget.sentences and budget.fitting(chosen).any():
-                _, utility = self._add_best(chosen, budget)
+            while len(chosen) < budget.sentences:
+                others = np.array(chosen)
+                if not (allowed := budget.fitting(others)).any():
+                    break
+                added, utility = self._best_of(allowed, others)
+                chosen.append(added)
                 n_unchanged = 1
             if n_unchanged == len(chosen) or frozenset(chosen) in refined:
                 break
         refined[frozenset(chosen)] = utility
 
-    def _add_best(self, chosen: list[int], budget: Budget) -> tuple[int, float]:
-        utilities = np.where(budget.fitting(chosen), self.with_each(chosen), -np.inf)
-        chosen.append(int(utilities.argmax()))
-        return chosen[-1], float(utilities.max())
+    def _best_of(self, allowed: Array, chosen: Indices) -> tuple[int, float]:
+        utilities = np.where(allowed, self.with_each(chosen), -np.inf)
+        return int(utilities.argmax()), float(utilities.max())
 
     def _look_up(self, terms: Indices, counts: Indices) -> Floats:
         return np.asarray(self._hits[terms, np.minimum(counts, _MOST_REPEATS)])

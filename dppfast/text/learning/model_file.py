@@ -37,6 +37,7 @@ def save_model(path: str | os.PathLike[str], model: Model, parameters: dict[str,
         "n_articles": model.lexicon.n_articles,
         "quality": _describe(model.quality),
         "reference": model.reference and _describe(model.reference),
+        "keeps_antecedents": model.keeps_antecedents,
         "lexicon": model.lexicon.rows,
         "embedder": described,
     }
@@ -71,13 +72,14 @@ def _build(fields: dict[str, Any], vectors: bytes, encoder: Any) -> Model:
     embedder = _embedder(fields["embedder"], vectors, encoder)
 
     # The features that this release computes, found by computing them.
-    passage = Passage([["Any sentence will do for this."]])
+    passage = Passage([[["Any sentence will do for this."]]])
     analysis = Analysis(passage, recipe, WordVectors(["any"], np.ones((1, 1))), lexicon)
     quality = _linear(fields["quality"], analysis.features())
     if recipe == "paper":
         return Model(recipe, embedder, lexicon, quality, None)
+    keeps_antecedents = fields.get("keeps_antecedents") is True
     reference = _linear(fields["reference"], term_features(passage, analysis.terms, np.ones(1)))
-    return Model(recipe, embedder, lexicon, quality, reference)
+    return Model(recipe, embedder, lexicon, quality, reference, keeps_antecedents)
 
 
 def _linear(fields: dict[str, Any], known: dict[str, Any]) -> Linear:

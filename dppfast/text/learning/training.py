@@ -25,7 +25,7 @@ from dppfast.text.corpus.workers import map_with_model
 from dppfast.text.decoding.reference import TRAINED_SIZE, term_features
 from dppfast.text.learning.oracle import oracle_extract
 from dppfast.text.model import Linear, Model, as_matrix
-from dppfast.text.splitting.sentences import find_sentences
+from dppfast.text.splitting.sentences import find_paragraphs, wording
 
 Item = TypeVar("Item")
 
@@ -38,9 +38,9 @@ _PRIOR_STRENGTH = 10.0
 
 
 class Example(NamedTuple):
-    """Each document's sentences, and the summary that a person wrote."""
+    """The sentences of each document's paragraphs, and the summary that a person wrote."""
 
-    documents: list[list[str]]
+    documents: list[list[list[str]]]
     reference: str
 
 
@@ -65,7 +65,9 @@ class Trainer:
             lexicon = Lexicon(lexicon.n_articles)
         elif isinstance(embedder, WordVectors):
             embedder = embedder.weighted(lexicon)
-        model = Model(self.recipe, embedder, lexicon, Linear.empty(), None)
+        model = Model(
+            self.recipe, embedder, lexicon, Linear.empty(), None, self.recipe == "default"
+        )
         model = replace(model, quality=self._fit_quality(model, examples))
         if self.recipe == "paper":
             return model
@@ -149,7 +151,7 @@ def _parse(
     _: None, pair: tuple[list[str], str]
 ) -> tuple[Example, list[list[str]], list[str], Floats] | None:
     documents, reference = pair
-    example = Example([[s.text for s in find_sentences(each)] for each in documents], reference)
+    example = Example(wording(find_paragraphs(documents)), reference)
     if not any(example.documents):
         return None
     passage = Passage(example.documents)

@@ -10,11 +10,21 @@ from dppfast.validation.limits import within_limit
 # Han, kana, Thai, Lao, Khmer and Myanmar: scripts that put no space between words.
 UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3001-\u30ff\u3400-\u9fff"
 LINE_BREAKS = "\n\r\v\f\x1c\x1d\x1e\x85\u2028\u2029"
+# Stops of Chinese, Japanese, Indic, Arabic, Ethiopic, Burmese, Armenian, Khmer, Tibetan and Greek
+# that, unlike the full stop, have no other use.
+CERTAIN_STOPS = "。．！？｡।॥۔؟።፧။։។།\u037e"
+CLOSERS = "\"'”’“‘»«›‹」』）》)\\]"
+# Such as "[3]", "[citation needed]" and "²".
+NOTE_MARK = r"\[(?:[\d, –-]{1,12}|[a-z]|(?:note|nb)\s\d+|[a-z ]{3,25}(?:\sneeded|\?))\]|[⁰¹²³⁴-⁹†‡]"
+# Search the last 40 characters or so, as this is slow on a long string.
+FINISHED = re.compile(
+    rf"(?:[.!?…{CERTAIN_STOPS}]|(?<=[\u0370-\u03ff]);)(?:\s?[{CLOSERS}]|{NOTE_MARK}|[\d,\[])*+$"
+)
 
 _LINE = re.compile(f"([^{LINE_BREAKS}]*)(?:\r{{0,2}}\n|[{LINE_BREAKS}]|$)")
 _MARKER = re.compile(r"[•◦▪‣●■·]\s*|(?:[-*+–]|\(?(?:\d{1,3}|[a-z])\)|\d{1,3}\.)\s+")
 _FIRST_WORD = re.compile(rf"[{UNSPACED}]|[^ \t]+")
-_FINISHED = re.compile(r"[.!?:…。！？।؟][\"'”’»)\]」』]*$")
+_FINISHED = re.compile(rf"[.!?:…{CERTAIN_STOPS}][{CLOSERS}]*$")
 _UNFINISHED = re.compile(
     r"(?:,|\b(?:a|an|the|of|to|and|or|by|with|from|for|at|that|Mrs?\.|Ms\.|Dr\.|Prof\.))$"
 )

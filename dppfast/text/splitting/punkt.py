@@ -39,6 +39,11 @@ def breaks_between(word: str, following: str) -> bool:
     return bool(end <= len(word) + 1)
 
 
+def is_english_word(word: str) -> bool:
+    """Whether a word, in lower case, is one of the ten thousand or so commonest in the news."""
+    return word in _parameters().ortho_context
+
+
 def _is_common_word(word: str) -> bool:
     """Whether a word has a capital here that it often goes without."""
     casing = _parameters().ortho_context[word.lower()]

@@ -11,7 +11,9 @@ SENTENCES = [sentence.text for sentence in find_sentences(ARTICLE)]
 
 
 def test_the_papers_features_by_hand():
-    features = paper_features(Passage([["The mill was shut today.", '"I told you so," he said.']]))
+    features = paper_features(
+        Passage([[["The mill was shut today.", '"I told you so," he said.']]])
+    )
     assert features["length^2"] == pytest.approx([(5 / 25) ** 2, (6 / 25) ** 2])
     assert features["position^3"].tolist() == [0, 0.125]
     assert features["dialogue"].tolist() == [False, True]
@@ -19,7 +21,7 @@ def test_the_papers_features_by_hand():
 
 
 def test_linear_time_overlaps_equal_the_dense_ones():
-    passage = Passage([SENTENCES[:12], SENTENCES[12:]])
+    passage = Passage([[SENTENCES[:12]], [SENTENCES[12:]]])
     terms = Terms(passage, Lexicon(1))
     features = default_features(passage, terms, np.ones((len(passage), 2)))
     vectors = passage.matrix(terms.tf_idf, np.arange(len(passage))).toarray()
@@ -34,7 +36,7 @@ def test_linear_time_overlaps_equal_the_dense_ones():
 
 
 def test_a_training_article_does_not_see_its_own_reference():
-    passage = Passage([SENTENCES])
+    passage = Passage([[SENTENCES]])
     others, with_it = Lexicon(), Lexicon()
     for reference in ("The mill.", "The pond.", "The tide."):
         others.add(passage.terms, tally(passage, reference))

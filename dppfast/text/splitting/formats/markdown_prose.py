@@ -7,34 +7,42 @@ import html
 import re
 from collections.abc import Iterator
 
-from dppfast.text.splitting.html_prose import ENTITY, INLINE_TAGS
-from dppfast.text.splitting.prose import PARAGRAPH_BREAK, Piece
+from dppfast.text.splitting.formats.html_prose import (
+    ENTITY,
+    INLINE_TAGS,
+    VOID_TAGS,
+    WELL_FORMED_TAG,
+)
+from dppfast.text.splitting.formats.prose import PARAGRAPH_BREAK, Piece, edited, reads_as_prose
 from dppfast.validation.limits import within_limit
 
+# One address and perhaps a title, unlike the "[Name]: words" of a transcript.
+_DEFINITION = r"""^[ ]{0,3}\[(?P<label>[^\]\[\n]++)\]:[ ]*+(?=\S*?[./\#:][\w/\#]|[./\#])\S++
+    (?:[ ]++["'(][^\n]*+)?[ \r]*+$"""
 _MARKUP = re.compile(
     rf"""
     (?P<block>
         \A(?:---|\+\+\+)\r?\n(?=[\w-]++[ ]?[:=]).*?^(?:---|\+\+\+|\.\.\.)\r?$  # front matter
-      | ^[ \t>]*+(?P<fence>`{{3,}}+|~{{3,}}+)[^`\n]*+$.*?(?:^[ \t>]*+(?P=fence)[^\n]*+|\Z)
       | ^(?:[^\n|]*+\|[^\n]*+\n)?(?=[^\n|]*+\|)[ |:]*+-[ |:-]*+\r?$  # a table's head...
         (?:\n[^\n|]*+\|[^\n]*+)*+                                # ...and body
       | ^[ ]{{0,3}}[-=*_][-=*_ ]{{2,}}+\r?$                      # rule, or a heading's underline
-      | ^[ ]{{0,3}}\[[^\]\[\n]++\]:[^\n]*+                       # link target or footnote
-      | <(?P<code_tag>script|style|pre)\b.*?(?:</(?P=code_tag)>|\Z)
+      | {_DEFINITION} | ^[ ]{{0,3}}\[\^[^\]\[\n]++\]:[^\n]*+      # link target, or footnote
     )
+    | ^[ \t>]*+(?P<fence>`{{3,}}+|~{{3,}}+)[^`\n]*+$
+    | (?P<opener><!--|<(?:script|style|pre)\b)
     | (?P<indented>(?:(?<=\n\n)|(?<=\n\r\n))(?:(?:[ ]{{4}}|\t)(?![ \t]*+(?:[-*+]|\d++\.)[ ])))
     | (?P<heading>^[ ]{{0,3}}\#{{1,6}}[ \t]++)
     | (?P<dropped>
-        ^(?:[ ]{{0,3}}>[ ]?)++(?:\[![A-Z]++\])? | <!--.*?(?:-->|\Z) | \[\^[\w-]++\]
+        ^(?:[ ]{{0,3}}>[ ]?)++(?:\[![A-Z]++\])? | \[\^[\w-]++\]
       | (?<=[-*+][ ])\[[ xX]\][ ] | \\(?=\r?\n)
     )
-    | (?P<ticks>`++)(?P<code>[^`\n]++)(?P=ticks)
+    | (?<!`)(?P<ticks>`++)(?P<code>[^`\n]++)(?P=ticks)
     | <(?P<address>(?:https?|mailto):[^\s<>]++)>
-    | </?(?P<tag>[a-zA-Z][a-zA-Z0-9]*+)(?:\s[^<>]*+)?/?>
+    | {WELL_FORMED_TAG}
     | \\(?P<escaped>[!-/:-@\[-`{{-~])
     | (?P<entity>{ENTITY})
     | (?P<link>!?\[)
-    | (?P<target>\](?:\((?:[^()\n]|\([^()\n]*+\))*+\)|\[(?!\d++\])[^\]\[\n]*+\])?)
+    | (?P<target>\](?:\((?:[^()\n]|\([^()\n]*+\))*+\)|\[[^\]\[\n]*+\])?)
     | (?P<emphasis>\*++|_++|~~)
     | (?P<wrap>(?<=[^\s>])[ ]?\r?\n(?=[ \t>]*+(?!(?:[-*+]|\d++[.)])[ ])[^\s>]))
     | (?P<blank>\n(?=[ \t\r]*+\n))
@@ -45,25 +53,52 @@ _REST_OF_HEADING = re.compile(r"(?:[^\s]++|[ \t]++(?!#*+[ \t]*+\r?$))*+([^\n]*+\
 _LINE_START = re.compile(r"([ \t>]*+)[*_`\[]*+(.?)")
 _SHORT_LINE = 50
 _INDENTED_LINES = re.compile(r"[^\n]*+(?:\n(?:[ ]{4}|\t)[^\n]*+)*+")
+_CLOSING_TAG = re.compile(r"</([a-zA-Z][a-zA-Z0-9]*+)")
+_LONGEST_LABEL = 1_000
 _SENTENCE_END = re.compile(r"[.!?][\"'”’)*_]*\s*$")
 
 
 def markdown_pieces(source: str) -> list[Piece]:
     """The running text of a document. List markers stay, for the layout to find."""
-    pieces = []
-    position = 0
-    for edit in sorted(_edits(source), key=lambda edit: (edit.start, -edit.end)):
-        if edit.start >= position:  # else it lies inside something that is already gone
-            pieces += [Piece(position, edit.start, source[position : edit.start]), edit]
-            position = edit.end
-    return [*pieces, Piece(position, len(source), source[position:])]
+    return edited(source, _edits(source))
+
+
+def _markup(source: str) -> Iterator[re.Match[str] | Piece]:
+    """Each piece of markup; for a block of code or a comment, the edit that removes it."""
+    position, never_closed = 0, set()
+    while match := _MARKUP.search(source, position):
+        position = max(match.end(), match.start() + 1)
+        opener = match["fence"] or match["opener"]
+        if not opener:
+            yield match
+            continue
+        if match["fence"]:
+            closing = rf"(?m)^[ \t>]*+{opener[0]}{{{len(opener)},}}+[^\n]*+"
+        else:
+            closing = "-->" if opener == "<!--" else f"</{opener[1:]}>"
+        kind = opener[:3]
+        closer = None if kind in never_closed else re.compile(closing).search(source, position)
+        if closer is None:  # a plain text only looks like this, and must lose nothing
+            never_closed.add(kind)
+        elif match[0].strip("~ \r") or not reads_as_prose(source[position : closer.start()]):
+            position = closer.end()
+            yield Piece(match.start(), position, "" if opener == "<!--" else PARAGRAPH_BREAK)
+        else:  # the tildes part the sections of a story
+            never_closed.add(kind)
 
 
 def _edits(source: str) -> Iterator[Piece]:
     """Each piece of markup, with what to read in its place."""
     links: list[re.Match[str]] = []
     emphases: dict[str, re.Match[str]] = {}
-    for match in within_limit(_MARKUP.finditer(source), "pieces of markup"):
+    definitions = re.finditer(_DEFINITION, source, re.MULTILINE | re.VERBOSE)
+    labels = {each["label"].lower() for each in within_limit(definitions, "pieces of markup")}
+    # "<name>" with no attribute and no closing tag is a placeholder, or a type's parameter.
+    tags = {tag[1].lower() for tag in _CLOSING_TAG.finditer(source)} | VOID_TAGS | {"p", "li"}
+    for match in within_limit(_markup(source), "pieces of markup"):
+        if isinstance(match, Piece):
+            yield match
+            continue
         start, end = match.span()
         kind = match.lastgroup
         if kind == "block":
@@ -77,18 +112,14 @@ def _edits(source: str) -> Iterator[Piece]:
             yield Piece(start, end, "")
         elif kind in ("code", "address", "escaped"):
             yield from (Piece(start, match.start(kind), ""), Piece(match.end(kind), end, ""))
-        elif kind == "tag":
+        elif kind == "tag" and (match[kind].lower() in tags or not match[0][1:-1].isalnum()):
             yield Piece(start, end, "" if match[kind].lower() in INLINE_TAGS else "\n")
         elif kind == "entity":
             yield Piece(start, end, html.unescape(match[0]))
         elif kind == "link":
             links.append(match)
         elif kind == "target" and links:
-            opening = links.pop()
-            if match[0] != "]":
-                is_image = opening[0] == "!["
-                yield Piece(opening.start(), start if is_image else opening.end(), "")
-                yield Piece(start, end, "")
+            yield from _link(source, links.pop(), match, labels)
         elif kind == "emphasis":
             yield from _emphasis(source, match, emphases)
         elif kind == "wrap":
@@ -96,6 +127,22 @@ def _edits(source: str) -> Iterator[Piece]:
         elif kind == "blank":
             links.clear()
             emphases.clear()
+
+
+def _link(
+    source: str, opening: re.Match[str], target: re.Match[str], labels: set[str]
+) -> Iterator[Piece]:
+    """Keep a link's words and drop an image, but leave "[sic]", "[1][2]" and "f[i](x)" alone."""
+    start, end = target.span()
+    if target[0].startswith("]("):
+        before = source[opening.start() - 1 : opening.start()]
+        is_link = not (before.isascii() and before.isalnum() and target[0][2:-1].isalnum())
+    else:
+        words = source[opening.end() : min(start, opening.end() + _LONGEST_LABEL)]
+        is_link = (target[0][2:-1] or words).lower() in labels
+    if is_link:
+        yield Piece(opening.start(), start if opening[0] == "![" else opening.end(), "")
+        yield Piece(start, end, "")
 
 
 def _indented_code(source: str, start: int) -> Iterator[Piece]:

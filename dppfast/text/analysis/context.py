@@ -1,0 +1,71 @@
+"""Which sentences cannot be read without an earlier one."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from dppfast.core.arrays import Indices
+
+_MARK = re.compile("[\"“”„«»‘’'「」『』]")
+_KINDS = dict(zip("\"“”„«»‘’'「」『』", "2222gg111cccc", strict=True))
+# An apostrophe can look like either single mark: 'em, the '90s, the players' union.
+_ELISION = re.compile(r"\d\ds?\b|(?:em|n|til|tis|cause)\b")
+_BEFORE_OPENING = " \t\xa0([—–:"
+# In sentences. A mark that is never answered within so many opened no quotation.
+_LONGEST_QUOTATION, _LONGEST_PARAGRAPH = 60, 15
+
+_LEANS_BACK = re.compile(
+    r"(?:He|She|They|His|Her|Their|Him|Them|Its?|This|That|These|Those|Such|But|And|Or|So|Yet|Nor"
+    r"|However|Instead|Besides|Also|Then|Still|Thus|Hence|Therefore|Moreover|Furthermore|Nevertheless"
+    r"|Nonetheless|Meanwhile|Otherwise|Likewise|Similarly|Consequently|Additionally|Both|Neither"
+    r"|In (?:addition|contrast|other words)(?=,)|For (?:example|instance)|As a result(?=,)"
+    r"|On the other hand|The (?:latter|former(?=,| is| was)))(?![\w-])"
+    r"(?!(?<=This) (?:paper|article|work|year|month|week|weekend|morning|season|summer|winter)\b)"
+)
+
+
+def leans_back(sentence: str) -> bool:
+    """Whether a sentence opens with an English word such as "He", "This" or "But"."""
+    return _LEANS_BACK.match(sentence) is not None
+
+
+def quotation_openings(sentences: Sequence[str]) -> Indices:
+    """For each sentence of a document that starts inside a quotation, the one that opens it.
+
+    The others have -1. A quotation of several paragraphs opens afresh with each.
+    """
+    openings = np.full(len(sentences), -1)
+    opened: dict[str, int] = {}
+    maybe_closed = False
+    for number, sentence in enumerate(sentences):
+        for mark in _MARK.finditer(sentence):
+            at, kind = mark.start(), _KINDS[mark[0]]
+            before, after = sentence[at - 1 : at], sentence[at + 1 : at + 2]
+            if kind == "1" and (
+                (before.isalnum() and after.isalnum()) or _ELISION.match(sentence, at + 1)
+            ):
+                continue
+            if _opens(mark[0], before, after, kind in opened):
+                goes_on = at == 0 and kind in opened and not (kind == "1" and maybe_closed)
+                if goes_on and number - opened[kind] <= _LONGEST_PARAGRAPH:
+                    openings[opened[kind] + 1 : number] = opened[kind]
+                opened[kind] = number
+                maybe_closed &= kind != "1"
+            elif kind == "1" and before == "s":
+                maybe_closed = True
+            elif kind in opened and number - (first := opened.pop(kind)) <= _LONGEST_QUOTATION:
+                openings[first + 1 : number + 1] = first
+    return openings
+
+
+def _opens(mark: str, before: str, after: str, is_open: bool) -> bool:
+    """Languages disagree on which mark opens, so the spaces around it decide where they can."""
+    if mark in "„「『" or (mark == "«" and not (is_open and before.strip())):
+        return True
+    if mark in "」』”’":
+        return mark == "”" and not is_open and before in _BEFORE_OPENING and after.isalpha()
+    space_before, space_after = before in _BEFORE_OPENING, not after.strip()
+    if space_before != (space_after or after in ",.;:)"):
+        return space_before
+    return not is_open if mark != "“" else not space_after

@@ -1,0 +1,75 @@
+"""The parts of a paper that are not its argument: references, captions and formulas."""
+
+import re
+from collections.abc import Sequence
+from itertools import compress, count
+
+import numpy as np
+
+from dppfast.core.arrays import Array
+
+_REFERENCES = re.compile(
+    r"(?:[\dIVX]{1,4}\.? )?(?:r ?eferences(?: and notes| cited)?|bibliograph(?:y|ie)|works cited"
+    r"|literature cited|literatur(?:verzeichnis)?|références|referencias|bibliograf[ií]a"
+    r"|(?:список )?литератур[аы]|参考文献)(?:[:.]?$| (?-i:(?=\[1\]|[A-Z][\w.-]*,? [A-Z])))",
+    re.IGNORECASE,
+)
+# A year that closes a list of authors or an entry, unlike "in 1974."; or a range of pages.
+_CITES = re.compile(r"(?<![a-z] )\b(?:19|20)\d\d[a-z]?\)?[.;]|\d[–-]\d+\.$|In Proc|\bdoi\b|arXiv")
+# What only an entry has: a year after its authors, its proceedings, or its volume and pages.
+_ENTRY = re.compile(
+    r"(?:^|\w\. )\(?(?:19|20)\d\d[a-z]?\)?\.$|^In Proc"
+    r"|\b(?:pages|pp\.) \d+ ?[–-]|[\d)]: ?\d+[–-] ?\d+[.,]"
+)
+# The references are over where so many sentences in a row cite nothing.
+_LONGEST_ENTRY = 8
+_CAPTION = re.compile(
+    r"(?:fig(?:ure|\.)?|table|algorithm|listing|scheme|abb(?:ildung|\.)|tabelle|tableau|figura)"
+    r" ?(?:[A-Z]?\.?\d+(?:\.\d+)?[a-z]?|[IVX]+)(?: ?[:|—–]|\.(?: |$)|$| (?-i:(?=[A-Z][a-z]* )))",
+    re.IGNORECASE,
+)
+_MATHEMATICS = re.compile(
+    r"[=~^{}\x00-\x08\x0e-\x1f\u02c6\u0302\u2190-\u21ff\u2200-\u22ff\u27e8\u27e9\uf000-\uf8ff]"
+    r"|(?<![^\W\d])[α-ωΓ-Ω](?![^\W\d])"
+)
+# Stray letters and spaced-out punctuation, as subscripts leave behind.
+_STRAY = re.compile(r"(?<!\S)(?:[b-hj-zB-HJ-Z]|[,;)\]+]|\(\d+\))(?!\S)")
+_WORDS_FOR_EACH_SIGN = 10
+
+
+def find_references(sentences: Sequence[str], opens_paragraph: Sequence[bool]) -> Array:
+    """Mark what follows a heading such as "References" in one document, as far as it cites."""
+    marked = np.zeros(len(sentences), dtype=bool)
+    headings = (n for n in compress(count(), opens_paragraph) if _REFERENCES.match(sentences[n]))
+    if (heading := next(headings, None)) is None:
+        return marked
+    for number in range(heading):  # columns come in any order, so some entries may be earlier
+        if _ENTRY.search(sentences[number]):
+            marked[max(number - 1, 0) : number + 3] = True
+    last = heading
+    for number in range(heading, len(sentences) + 1):
+        is_end = number == len(sentences)
+        if is_end or _CITES.search(sentences[number]) or _REFERENCES.match(sentences[number]):
+            is_near = number - last <= _LONGEST_ENTRY
+            marked[last : number if is_near else last + 3] = True
+            last = number
+    return marked
+
+
+def find_captions(sentences: Sequence[str], opens_paragraph: Sequence[bool]) -> Array:
+    """Mark each sentence that opens as "Figure 2:" does, and the rest of its paragraph."""
+    marked, in_caption = [], False
+    for sentence, opens in zip(sentences, opens_paragraph, strict=True):
+        is_labelled = sentence[0] in "FTALS" and _CAPTION.match(sentence) is not None
+        in_caption = is_labelled if opens else in_caption
+        marked.append(in_caption or is_labelled)
+    return np.array(marked, dtype=bool)
+
+
+def is_formula(sentence: str, n_words: int) -> bool:
+    """Whether a sentence is thick with the signs of mathematics."""
+    n_signs = len(_MATHEMATICS.findall(sentence))
+    if not n_signs:
+        return False
+    n_signs += len(_STRAY.findall(sentence))
+    return n_signs > 2 or (n_signs > 1 and _WORDS_FOR_EACH_SIGN * n_signs > n_words)

@@ -1,0 +1,56 @@
+"""Telling the formats from plain text, by content, since a string has no file name."""
+
+import re
+from itertools import islice
+
+from dppfast.text.splitting.formats.html_prose import html_pieces, inline_pieces, is_inline_html
+from dppfast.text.splitting.formats.mail import is_mail, mail_body
+from dppfast.text.splitting.formats.markdown_prose import markdown_pieces
+from dppfast.text.splitting.formats.prose import Piece, Prose
+from dppfast.text.splitting.formats.subtitles import is_subtitles, subtitle_pieces
+from dppfast.text.splitting.formats.typeset import without_page_breaks, without_word_breaks
+
+_PAGE = re.compile(
+    r"\s*+(?:<(?:\?xml|!--)[^>]*+>\s*+)*+<(?:!doctype\s+html|html|head|body)\b", re.IGNORECASE
+)
+_STARTS_WITH_TAG = re.compile(r"\s*+<[a-z!]", re.IGNORECASE)
+# Not the tag that a sentence speaks of, as in "a <p> starts a paragraph".
+_BLOCK_TAG = re.compile(
+    r"<(?:/p|/div|/li|/h[1-6]|/article|/pre|p|br ?/?)>(?:(?<! <p>)|(?![ ,.]))", re.IGNORECASE
+)
+_MARKDOWN = re.compile(
+    r"^(?:\#{1,6}[ ]\S | ``` | ~~~ | >[ ]\S | (?:={3,}+|-{3,}+)\r?$ | \|?[ :]*+-{3,}+[ :]*+\|"
+    r"    | [ ]{0,3}\[[^\]\[\n]++\]:[ ]*+<?(?:https?:|[./\#]|[\w-]++[./]\w))"
+    r"| \]\((?:https?:|[\w./\#-]++\))"
+    r"| (?<![\w*])\*\*\w[^*\n]*+\*\*(?![\w*])",
+    re.MULTILINE | re.VERBOSE,
+)
+
+
+def extract_prose(source: str) -> Prose:
+    """What a reader of `source` would read: all of a plain text, and the prose of a marked one."""
+    unmarked = source.lstrip("\ufeff")
+    prose = Prose([Piece(len(source) - len(unmarked), len(source), unmarked)])
+    if is_subtitles(prose.text):
+        return Prose(subtitle_pieces(prose.text), prose)
+    is_html = False
+    if is_mail(prose.text):
+        body, is_html = mail_body(prose.text)
+        prose = Prose(body, prose)
+    if is_html or _PAGE.match(prose.text):
+        return Prose(html_pieces(prose.text), prose)
+    if "\f" in prose.text:  # its formulas and tables may look like any markup
+        prose = Prose(without_page_breaks(prose.text), prose)
+    elif _MARKDOWN.search(with_newlines := re.sub(r"\r(?!\n)", "\n", prose.text)):
+        return Prose(markdown_pieces(with_newlines), prose)
+    elif _has_block_tags(prose.text):
+        return Prose(html_pieces(prose.text), prose)
+    elif is_inline_html(prose.text):
+        return Prose(inline_pieces(prose.text), prose)
+    mended = without_word_breaks(prose.text)
+    return Prose(mended, prose) if len(mended) > 1 else prose
+
+
+def _has_block_tags(text: str) -> bool:
+    needed = 1 if _STARTS_WITH_TAG.match(text) else 4  # a plain text may well mention a tag or two
+    return len(list(islice(_BLOCK_TAG.finditer(text), needed))) == needed

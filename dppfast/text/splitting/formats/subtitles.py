@@ -1,0 +1,58 @@
+"""What is said in subtitles: SRT, WebVTT, SBV and SSA."""
+
+import html
+import re
+from collections import deque
+from collections.abc import Iterator
+
+from dppfast.text.splitting.formats.html_prose import ENTITY
+from dppfast.text.splitting.formats.prose import Piece
+from dppfast.validation.limits import within_limit
+
+_TIME = r"(?:\d{1,3}:)?\d\d?:\d\d[,.]\d{1,3}"
+_TIMING = rf"{_TIME}(?:[ \t]*+-->[ \t]*+{_TIME}[^\n]*+|,{_TIME}[ \r]*+)\n"
+_OPENING = re.compile(rf"\s*+(?:WEBVTT\b|\[Script Info\]|(?:\d++[ \r]*+\n)?{_TIMING})")
+# A cue's lines reach to an empty one, or to the next cue where the empty line is missing.
+_CUE = re.compile(
+    rf"^{_TIMING}((?:(?!(?:\d++[ \r]*+\n)?{_TIMING})[^\r\n]++\r?\n?)*+)"
+    r"|^Dialogue:(?:[^,\n]*+,){9}([^\n]*+)",
+    re.MULTILINE,
+)
+_LINE = re.compile(r"\S[^\r\n]*+")
+_MARKUP = re.compile(
+    rf"</?[a-z\d][^<>]*+>|\{{\\[^{{}}]*+\}}|\[[^\[\]]*+\] ?|^(?:-|>>|&gt;&gt;) ?|[♪♫]"
+    rf"|^\([^()]*+\)$|(?P<space>\\[Nnh])|(?P<entity>{ENTITY})"
+)
+
+
+def is_subtitles(source: str) -> bool:
+    """Whether a text opens as subtitles do, and has a cue."""
+    return bool(_OPENING.match(source) and _CUE.search(source))
+
+
+def subtitle_pieces(source: str) -> list[Piece]:
+    """The lines of all cues as one paragraph, without styles, dashes and notes on sounds."""
+    lines = (
+        line
+        for cue in _CUE.finditer(source)
+        for line in _LINE.finditer(source, *cue.span(cue.lastindex or 0))
+    )
+    deque(within_limit(_MARKUP.finditer(source), "pieces of markup"), maxlen=0)
+    pieces, previous = [], ""
+    for line in within_limit(lines, "lines"):
+        spoken = list(_spoken(line[0].rstrip(), line.start()))
+        words = "".join(piece.text for piece in spoken).strip()
+        if words and words != previous:  # captions that scroll show each line twice
+            pieces += [*spoken, Piece(line.end(), line.end(), " ")]
+            previous = words
+    return pieces
+
+
+def _spoken(line: str, offset: int) -> Iterator[Piece]:
+    position = 0
+    for mark in _MARKUP.finditer(line):
+        yield Piece(offset + position, offset + mark.start(), line[position : mark.start()])
+        reading = html.unescape(mark[0]) if mark["entity"] else " " if mark["space"] else ""
+        yield Piece(offset + mark.start(), offset + mark.end(), reading)
+        position = mark.end()
+    yield Piece(offset + position, offset + len(line), line[position:])

@@ -1,0 +1,109 @@
+"""Undoing what typesetting does to text that comes out of a PDF: page breaks and split words."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+
+from dppfast.text.splitting.formats.prose import Piece, edited
+from dppfast.text.splitting.layout import FINISHED
+from dppfast.text.splitting.punkt import is_english_word
+from dppfast.validation.limits import within_limit
+
+_LINE = re.compile(r"\f|\S++(?:[^\S\r\n\f]++\S++)*+")
+_PAGE_NUMBER = re.compile(r"(?:[-–—] ?)?(?:page )?\d{1,5}(?: ?(?:of|/) ?\d+)?(?: ?[-–—])?", re.I)
+_IMPRINT = re.compile(r"Proceedings of .*pages \d|.*(?:©|\bc \d{4} [A-Z])|arXiv:\d|Preprint\b")
+# Headers and footers are among so many lines at either end of a page, and are no longer than this.
+_EDGE_LINES, _LONGEST_HEADER = 3, 150
+_WORD_BREAK = re.compile(r"(?<=[^\W\d_])[-\u2010\xad][ \t]*+\r?\n[ \t]*+(?=([^\W\d_]{1,40}))")
+_LAST_WORD = re.compile(r"[^\W\d_]+$")
+_WORD = re.compile(r"[^\W\d_]++(?:-[^\W\d_]++)?")
+# As in "pre- and post-war", in some languages.
+_CONJUNCTIONS = frozenset(["and", "or", "to", "und", "oder", "bzw", "och", "og"])
+
+
+def without_page_breaks(source: str) -> list[Piece]:
+    """Drop page numbers and running heads, and join a sentence that they interrupt."""
+    lines = list(within_limit(_LINE.finditer(source), "lines"))
+    furniture = _furniture(lines)
+    kept = [n for n, line in enumerate(lines) if n not in furniture and line[0] != "\f"]
+    if not kept:
+        return edited(source, [])
+    edits = [Piece(0, lines[kept[0]].start(), ""), Piece(lines[kept[-1]].end(), len(source), "")]
+    for above, below in pairwise(kept):
+        last, first = lines[above], lines[below]
+        goes_on = not FINISHED.search(last[0][-40:])
+        if goes_on and below > above + 1 and last[0].endswith("-"):
+            edits.append(Piece(last.end(), first.start(), "\n"))
+        elif goes_on and below > above + 1 and (first[0][0].islower() or last[0][-1].islower()):
+            is_heading = first[0][0].isupper() and len(last[0]) < 0.6 * len(first[0])
+            edits.append(Piece(last.end(), first.start(), "\n\n" if is_heading else " "))
+        elif below > above + 1:
+            edits.append(Piece(last.end(), first.start(), "\n\n"))
+    return edited(source, [edit for edit in edits if edit.end > edit.start])
+
+
+def _furniture(lines: list[re.Match[str]]) -> set[int]:
+    """The numbers of the lines that belong to the page, not to the text."""
+    breaks = [-1, *(n for n, line in enumerate(lines) if line[0] == "\f"), len(lines)]
+    pages = [range(start + 1, end) for start, end in pairwise(breaks) if end > start + 1]
+    edges = [
+        {
+            n: re.sub(r"\d+|\s+", "", lines[n][0])
+            for n in (*page[:_EDGE_LINES], *page[-_EDGE_LINES:])
+        }
+        for page in pages
+    ]
+    n_pages_with = Counter(wording for edge in edges for wording in set(edge.values()))
+    often = max(2, len(pages) // 3)  # left and right pages may differ
+    found = {
+        n
+        for edge in edges
+        for n, wording in edge.items()
+        if len(wording) <= _LONGEST_HEADER
+        and (
+            _IMPRINT.match(lines[n][0][: 2 * _LONGEST_HEADER])
+            or (
+                n_pages_with[wording] >= often
+                and wording
+                and not FINISHED.search(lines[n][0][-40:])
+            )
+        )
+    }
+    # With two columns, a page's number comes between them, so it is known by the space around it.
+    for n, line in enumerate(lines):
+        if _PAGE_NUMBER.fullmatch(line[0]):
+            around = lines[max(n - 1, 0)], lines[min(n + 1, len(lines) - 1)]
+            gap = line.string[line.end() : around[1].start()]
+            is_at_edge = "\f" in (around[0][0], around[1][0]) or not {n - 1, n + 1}.isdisjoint(
+                found
+            )
+            if is_at_edge or (gap.count("\n") > 1 and around[1][0][0].islower()):
+                found.add(n)
+    return found
+
+
+def without_word_breaks(source: str) -> list[Piece]:
+    """Join "construc-" and "tion" into one word, and "well-" and "known" with their hyphen."""
+    breaks = list(within_limit(_WORD_BREAK.finditer(source), "lines")) if "\n" in source else []
+    return edited(source, _joins(source, breaks) if breaks else [])
+
+
+def _joins(source: str, breaks: list[re.Match[str]]) -> Iterator[Piece]:
+    used = Counter(word[0].lower() for word in _WORD.finditer(source))
+
+    def is_word(word: str) -> bool:
+        return used[word] > 1 or is_english_word(word)
+
+    for match in breaks:
+        start, end = match.span()
+        head = next(_LAST_WORD.finditer(source[max(0, start - 40) : start]))[0].lower()
+        tail = match[1].lower()
+        if used[head + tail] or is_english_word(head + tail) or source[start] == "\xad":
+            has_hyphen = used[f"{head}-{tail}"] > used[head + tail]
+        elif tail in _CONJUNCTIONS:
+            continue
+        else:
+            is_compound = min(len(head), len(tail)) > 2 and is_word(head) and is_word(tail)
+            has_hyphen = is_compound or used[f"{head}-{tail}"] > 0 or match[1].istitle()
+        yield Piece(start + has_hyphen, end, "")

@@ -1,0 +1,225 @@
+"""Where a sentence ends inside a paragraph, in any language, without being told which."""
+
+import re
+from collections.abc import Iterator
+from functools import cached_property
+
+from dppfast.text.splitting.layout import CERTAIN_STOPS, CLOSERS, NOTE_MARK, UNSPACED
+from dppfast.text.splitting.punkt import breaks_between
+
+
+def _words(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+_STOP = re.compile(
+    rf"""(?=[{CERTAIN_STOPS}.!?…;])(?:
+        (?P<certain>[{CERTAIN_STOPS}]++(?!(?<=．)\d))(?P<ends>["'»”’」』）)》】]*+)
+      | (?P<stop>[.!?…]++(?:\s{{1,2}}\.(?!\w))*+ | (?<=[\u0370-\u03ff]);)
+        (?P<closers>(?:[{CLOSERS}]|\s[»›](?![^\W_]))*+(?:{NOTE_MARK})*+)
+        (?P<footnote>(?<=[^\d\s][.!?"”’)])\d{{1,3}}(?:[,–-]\d{{1,3}})*+(?=\s))?
+    )""",
+    re.VERBOSE,
+)
+_NEXT_WORD = re.compile(r"(\s*+)(?=(\S{1,40}))(?:[—–]\s?(?=\w))?(\S{1,40})")
+_OPENERS = "\"'“‘„‚«‹»›([¿¡"
+_SPACE = re.compile(r"\s+")
+_CAPITALIZED = re.compile(r"(?:[^\W\d_]{2,}|[AI])(?:['’-]\w+)*[,:;]?")
+_ADDRESS = re.compile(r"[/@\\_=]|\w\.\w*[^\W\d]")
+_NEVER_LAST = re.compile(
+    r"Mrs?|Ms|Messrs|Mme|Drs?|Prof|Rev|Fr|Hon|Sens?|Reps?|Gov|Gen|Col|Maj|Capt|Lt|Sgt|Cpl|Pfc|Pvt"
+    r"|Spc|Adm|Brig|Cmdr|Det|Insp|Supt|Mt|[Ee]\.g|[Ii]\.e|[Cc]f|viz|vs?"
+    r"|Mlle|MM|Mgr|Hrn?|Sra|Srta|Dra|Dña|Dott|[Dd]hr|[Mm]evr|bzw|[Vv]gl|sog|z\.B|d\.h|проф|डॉ"
+)
+_BEFORE_NUMBER = re.compile(
+    r"nos?|nr|figs?|eqs?|vols?|pp?|ch|sec|art|ref|tab|mar|c|ver|abs|pág|núm", re.IGNORECASE
+)
+# In a script with no capitals, the few words after a quoted question say who asked it.
+_ATTRIBUTION = re.compile(
+    rf"と|って|[\u3400-\u9fff]{{1,8}}[说問问道喊說答叫][。，]"
+    rf"|(?:[^\s\"“«{UNSPACED}]{{1,20}}\s){{1,3}}[^\s\"“«{UNSPACED}]{{1,20}}?[.।۔]"
+)
+_LIST_NUMBER = re.compile(r"(?<!\S)\(?(\d{1,2})[.)] (?=[^\W\d_])")
+_LEADS_TO_NUMBER = _words(
+    "to of at by the in on and or was is figure fig table section chapter step page version"
+)
+
+_WORD = re.compile(r"[^\W\d_]+")
+_ENGLISH = _words(
+    "the and of to is that it was for with he she they we this are have has not at by"
+)
+# The commonest words of other languages in the Latin script, which are none in English.
+_FOREIGN = _words(
+    "der die das und ist nicht ein eine mit von den dem im sich auf er sie es wir ich zu le la les "
+    "des du et est un une que qui il elle dans au pour el los las y en por con una se del di che è "
+    "della não uma os em com het een van ze och att är på og det af ikke til nie się na że je ja "
+    "oli ei az és hogy ve bir bu și în"
+)
+# With those, the words that often open a sentence there.
+_STARTERS = _words(
+    "dann danach doch aber dort auch da dies diese nach ils nous ce mais puis ella pero luego poi "
+    "ma hij он она они это мы в но там потом затем"
+)
+# German writes its nouns with capitals, so only the words around "3." show that it is "3rd".
+_BEFORE_ORDINAL = _words(
+    "am im vom zum zur beim ins der die das den dem des ein eine einem einen einer sein seine "
+    "seinem seinen seiner ihr ihre ihrem ihren ihrer jeden jedem jeder jedes als"
+)
+_AFTER_ORDINAL = _words(
+    "januar jänner februar märz april mai juni juli august september oktober november dezember "
+    "jahrhundert jahrhunderts jh geburtstag platz mal liga bundesliga klasse stock auflage"
+)
+# Those that the shape of a word does not give away: they have a vowel, and more than one letter.
+_ABBREVIATIONS = _words(
+    "ca inkl exkl evtl usw etc mio mia abs abb bspw allg ehem geb gest tel av avda ud uds pág "
+    "aprox ej env ex boul sig ing avv ecc pag bijv blz enz ul al godz tzw prof doc inż tys им ул "
+    "св тыс руб коп ок обл пер стр рис акад ген"
+)
+_INITIALS_OR_NO_VOWEL = re.compile(
+    r"[b-df-hj-np-tv-xzбвгджзклмнпрстфхцчшщ]{1,4}|[^\W\d_](?:\.[^\W\d_]{1,2})*"
+)
+_FIRST_SYLLABIC = "\u3040"
+# So many characters on each side of a stop tell English from other languages.
+_SURROUNDINGS = 120
+_LONGEST_QUOTATION = 2_000
+
+
+class Stops:
+    """The ends of the sentences of one text."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+
+    def split(self, start: int, end: int) -> Iterator[tuple[int, int]]:
+        """The spans of a paragraph's sentences."""
+        for item in self._list_items(start, end):
+            yield from self._split(start, len(self._text[start:item].rstrip()) + start)
+            start = item
+        yield from self._split(start, end)
+
+    def _split(self, start: int, end: int) -> Iterator[tuple[int, int]]:
+        paragraph = start
+        for stop in _STOP.finditer(self._text, start, end):
+            following = _NEXT_WORD.match(self._text, stop.end(), end)
+            if following and stop.start() >= start and self._ends(start, stop, following):
+                # In `it ended."We won`, a mark that closes nothing opens the next sentence.
+                is_glued = not following[1] and stop[0].endswith(('"', "“"))
+                opens = is_glued and not self._closes_quotation(paragraph, stop.end() - 1)
+                yield start, stop.end() - opens
+                start = following.start(2) - opens
+        yield start, end
+
+    def _closes_quotation(self, paragraph: int, mark: int) -> bool:
+        before = self._text[max(paragraph, mark - _LONGEST_QUOTATION) : mark]
+        return "„" in before if self._text[mark] == "“" else before.count('"') % 2 == 1
+
+    def _list_items(self, start: int, end: int) -> list[int]:
+        """Where each item starts, of the lists that are numbered 1, 2 and so on in one line."""
+        text, items = self._text, []
+        run: list[int] = []
+        if text.find("2. ", start, end) < 0 and text.find("2) ", start, end) < 0:
+            return []
+        for number in _LIST_NUMBER.finditer(text, max(0, start - 4), end):
+            before = text[max(start, number.start() - 20) : number.start()].split()
+            word = before[-1].lower() if before else ":"
+            if text[number.end()].islower() or word in _LEADS_TO_NUMBER | _BEFORE_ORDINAL:
+                continue
+            if number[1] == "1" and word[-1] in ":.!?：":
+                run = [number.start()]
+            elif run and int(number[1]) == len(run) + 1:
+                run.append(number.start())
+                items += run if len(run) == 2 else run[-1:]
+        return [item for item in items if item > start]
+
+    def _ends(self, start: int, stop: re.Match[str], following: re.Match[str]) -> bool:
+        text = self._text
+        next_word = following[3].lstrip(_OPENERS) or following[3]
+        if next_word[0] in ",;:،，、":
+            return False
+        has_no_case = next_word[0].isalpha() and next_word.lower() == next_word.upper()
+        if has_no_case and (stop["ends"] or stop["closers"]):
+            said_by = _ATTRIBUTION.match(text, following.start(2), following.endpos)
+            if said_by and (stop[0][0] in "?!？！؟" or said_by[0] in ("と", "って")):
+                return False
+        if stop["certain"]:
+            return True
+        words = _SPACE.split(text[max(start, stop.start() - 40) : stop.start()])
+        word = words[-1].lstrip(_OPENERS)
+        if not following[1] and not _lacks_only_a_space(word, following[2].lstrip(_OPENERS) or "-"):
+            return False
+        if stop.start() - start <= 2 and word.isdigit():  # the number of a list item
+            return False
+        is_full_stop = stop["stop"] == "." and word != ""
+        is_lower = next_word.islower() and next_word[0].isalpha()
+        if is_lower and (stop["closers"] or not is_full_stop or following[2] != following[3]):
+            # "Why?" she asked. Only a writer who never uses capitals starts a sentence so.
+            return stop["stop"] != ";" and self._is_uncased(start, stop)
+        if stop["footnote"]:  # unlike "Fig.2 Shows" and "v.2 Beta"
+            is_word = len(word) > 2 and word.isalpha() and not _BEFORE_NUMBER.fullmatch(word)
+            return next_word[0].isupper() and bool(is_word or stop["closers"] or word[-1:] == ")")
+        if not is_full_stop or (stop["closers"] and not stop["closers"].startswith(")")):
+            return True
+        if _NEVER_LAST.fullmatch(word) or (
+            next_word[0].isdigit() and _BEFORE_NUMBER.fullmatch(word)
+        ):
+            return False
+        word = re.split(r"--|[—–?!]|\.\.+", word)[-1]
+        in_english = breaks_between(word, next_word)
+        if is_lower:
+            elsewhere = self._is_uncased(start, stop)
+        else:
+            elsewhere = self._ends_elsewhere(words[-2:-1], word, next_word)
+        # Judging the language takes time, and seldom matters.
+        return in_english if in_english == elsewhere or self._is_english(stop) else elsewhere
+
+    def _ends_elsewhere(self, before: list[str], word: str, next_word: str) -> bool:
+        """In another language: whether it is no abbreviation or ordinal, or a sentence follows."""
+        lowered, upcoming = word.lower(), next_word.rstrip(".,;:!?").lower()
+        if word.isdigit() or re.fullmatch(r"\d\d?\.?[-–/]\d\d?|[IVX]{2,4}", word):
+            is_led = not word.isdigit() or "".join(before).lower() in _BEFORE_ORDINAL
+            is_ordinal = is_led or upcoming in _AFTER_ORDINAL or next_word[0].isdigit()
+            if (word.isdigit() and len(word) > 3) or not is_ordinal:
+                return True
+        elif not _is_abbreviation(word):
+            return True
+        if not next_word[0].isupper() or (len(upcoming) == 1 and next_word[1:2] == "."):
+            return False
+        return upcoming in _FOREIGN or upcoming in self._lower_case_words
+
+    def _is_uncased(self, start: int, stop: re.Match[str]) -> bool:
+        return self._text[start : min(stop.start(), start + 200)].islower()
+
+    def _is_english(self, stop: re.Match[str]) -> bool:
+        around = self._text[max(0, stop.start() - _SURROUNDINGS) : stop.end() + _SURROUNDINGS]
+        words = _WORD.findall(around)
+        # Names with capitals, such as "La Paz" and "Zoë", are found in any language.
+        n_foreign = sum(w in _FOREIGN or not (w.isascii() or w.istitle()) for w in words)
+        n_foreign += sum(w.istitle() and w.lower() in _FOREIGN for w in words) > 0
+        return n_foreign <= 2 * sum(word.lower() in _ENGLISH for word in words)
+
+    @cached_property
+    def _lower_case_words(self) -> frozenset[str]:
+        """A word that is also written without its capital is no name, so it starts a sentence."""
+        words = (word[0] for word in _WORD.finditer(self._text))
+        return frozenset(filter(str.islower, words)) | _STARTERS
+
+
+def _is_abbreviation(word: str) -> bool:
+    """In a language other than English. An acronym is none, and nor is one Korean syllable."""
+    if (len(word) > 1 and word.isupper() and "." not in word) or word >= _FIRST_SYLLABIC:
+        return False
+    return (
+        word.lower() in _ABBREVIATIONS or _INITIALS_OR_NO_VOWEL.fullmatch(word.lower()) is not None
+    )
+
+
+def _lacks_only_a_space(word: str, next_word: str) -> bool:
+    """Tell "it ended.Then" from "example.com", "3.5", "U.S" and "os.Exit(1)"."""
+    return (
+        len(word) > 1
+        and next_word[0].isupper()
+        and not next_word[1:2].isupper()
+        and _CAPITALIZED.fullmatch(next_word) is not None
+        and not _ADDRESS.search(word)
+        and word.lower() not in ("www", "ph")
+    )

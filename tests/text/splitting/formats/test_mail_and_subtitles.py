@@ -1,0 +1,99 @@
+import textwrap
+from email.message import EmailMessage
+
+import pytest
+
+from dppfast import summarize
+from dppfast.cli import main
+from dppfast.text.splitting.sentences import find_sentences
+from tests.text.news import STORY
+
+BODY = [*STORY, "Zoë’s café will pay £5 = a fiver."]
+
+
+def sentences(text):
+    return [sentence.text for sentence in find_sentences(text)]
+
+
+def mail(cte="8bit", charset="utf-8", kinds=("plain", "html")):
+    message = EmailMessage()
+    message["From"], message["Subject"] = "Odile <odile@example.com>", "The wall. " * 12
+    contents = {
+        "plain": " ".join(BODY) + "\n\n-- \nOdile is a clerk of the council.\n",
+        "html": "".join(f"<p>{sentence}</p>" for sentence in BODY),
+    }
+    for kind in kinds:
+        message.add_alternative(contents[kind], subtype=kind, cte=cte, charset=charset)
+    message.add_attachment("An attached file is not the body.", filename="a.txt")
+    message.add_attachment(b"\0\1", maintype="image", subtype="png")
+    return message.as_bytes().decode(charset)
+
+
+@pytest.mark.parametrize("kinds", [("plain", "html"), ("html",)])
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+@pytest.mark.parametrize("charset", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("cte", ["8bit", "quoted-printable", "base64"])
+def test_an_email_gives_its_body(cte, charset, newline, kinds):
+    source = mail(cte, charset, kinds).replace("\n", newline)
+    found = find_sentences(source)
+    assert [sentence.text for sentence in found] == BODY
+    ends = [position for start, end, _ in found for position in (start, end)]
+    assert ends == sorted(ends)
+    if cte != "base64":
+        assert source[found[0].start : found[0].end] == BODY[0]
+    summary = summarize(source)
+    assert all(f">{sentence}</mark>" in summary._repr_html_() for sentence in summary.sentences)
+
+
+@pytest.mark.parametrize("charset", ["nonsense", "zlib", "idna", "utf-16", "undefined"])
+def test_a_wrong_charset_is_no_error(charset):
+    assert sentences(mail("base64").replace("utf-8", charset))
+
+
+def test_a_memo_is_no_email():
+    assert sentences("From: Odile\nSubject: The wall\n\nIt fell.")[0] == "From: Odile"
+
+
+def test_parts_nested_without_end_are_refused():
+    part = "Content-Type: multipart/mixed; boundary={0}\n\n--{0}\n"
+    with pytest.raises(ValueError, match="limit of 50 parts"):
+        sentences("".join(map(part.format, range(2_000))))
+
+
+def subtitles(opening, cue):
+    halves = (half for sentence in STORY for half in textwrap.wrap(sentence, 40))
+    return opening + "".join(cue.format(n=n, text=half) for n, half in enumerate(halves, 10))
+
+
+SRT = subtitles("", "{n}\n00:00:{n},000 --> 00:00:{n},900\n<i>{text}</i>\n\n")
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        SRT,
+        "\ufeff" + SRT.replace("\n", "\r\n"),
+        SRT.replace("\n\n", "\n"),
+        subtitles("WEBVTT\n\nNOTE Unsaid.\n\n",
+                  "c{n}\n00:{n}.000 --> 00:{n}.900 line:0\n<v Al>{text}\n\n"),
+        subtitles("WEBVTT\n\n", "00:{n}.000 --> 00:{n}.900\n[gulls]\n- {text}\n{text}\n\n"),
+        subtitles("", "0:00:{n}.000,0:00:{n}.900\n{text}\n\n"),
+        subtitles("[Script Info]\n",
+                  "Dialogue: 0,0:00:{n}.00,0:00:{n}.90,A,,0,0,0,,{{\\i1}}{text}\n"),
+    ],
+    ids=range(7),
+)  # fmt: skip
+def test_subtitles_give_whole_sentences(source):
+    assert sentences(source) == STORY
+    start, end, _ = find_sentences(source)[0]
+    assert source[start:end].startswith("The council")
+    assert source[start:end].endswith("wall.")
+
+
+@pytest.mark.parametrize(
+    ("name", "source"), [("a.srt", SRT), ("a.eml", mail("base64"))], ids=[1, 2]
+)
+def test_the_command_reads_them_too(name, source, tmp_path, capsys):
+    (tmp_path / name).write_text(source, encoding="utf-8")
+    assert main(["summarize", str(tmp_path / name)]) == 0
+    assert capsys.readouterr().out.splitlines() == summarize(source).sentences
