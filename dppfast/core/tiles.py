@@ -115,11 +115,11 @@ class LazyTiles:
     """
 
     def __init__(
-        self, n_items: int, rank: int, compute: Callable[[Indices | None], Array | None]
+        self, n_items: int, rank: int, compute: Callable[[Indices | None], Array | Tiles | None]
     ) -> None:
         self.n_items, self.rank = n_items, rank
         # One attribute, replaced at once, keeps this safe among threads without a lock.
-        self._source: Tiles | Callable[[Indices | None], Array | None] = compute
+        self._source: Tiles | Callable[[Indices | None], Array | Tiles | None] = compute
         self._is_fresh = True
 
     def holding(self, columns: Indices) -> tuple[Tiles, Indices]:
@@ -128,7 +128,7 @@ class LazyTiles:
         if was_fresh and callable(source) and 4 * len(columns) <= self.rank:
             needed, numbers = np.unique(columns, return_inverse=True)
             if (vectors := source(needed)) is not None:
-                return Tiles.from_columns(vectors), numbers
+                return _tiled(vectors), numbers
         return self.whole(), columns
 
     def whole(self) -> Tiles:
@@ -137,8 +137,12 @@ class LazyTiles:
         if callable(source):
             vectors = source(None)
             assert vectors is not None
-            source = self._source = Tiles.from_columns(vectors)
+            source = self._source = _tiled(vectors)
         return source
+
+
+def _tiled(vectors: Array | Tiles) -> Tiles:
+    return vectors if isinstance(vectors, Tiles) else Tiles.from_columns(vectors)
 
 
 @compiled

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from dppfast.core.intermediate.functions import KernelFunction
+from dppfast.core.spectra.dense_spectrum import LARGE
 
 LARGEST_SIZE = 150
 """A draw's cost grows as the sixth power of its size, and here reaches tens of seconds."""
@@ -15,6 +16,9 @@ SKETCH_FIRST_RATIO = 2
 """With more items a trial than this for each landmark, a bound from the sketch is worth trying."""
 # A fitted sampler is often asked for many single draws, and cannot know of them in advance.
 _DRAWS_EXPECTED = 1000
+# Typical of RBF kernels: how much what the sketch misses multiplies the trials, and how many
+# trials of a draw pass the sketch's bound only to be rejected.
+_LOSS_TO_THE_SKETCH, _PASSING_THE_SKETCH = 1.7, 3
 
 
 class Plan(NamedTuple):
@@ -26,12 +30,12 @@ class Plan(NamedTuple):
 
 
 def landmarks_for(size: float) -> int:
-    """With four for each item drawn, what the sketch misses seldom doubles the trials."""
-    return 4 * math.ceil(size) + 8
+    """Four for each item drawn, and more where trials are dear. Misses then about double those."""
+    return math.ceil(size * (4 + size / 50)) + 4
 
 
 def _reduction_nanoseconds(order: int) -> float:
-    return order**2 * (4 + 0.045 * order)
+    return order**2 * (7 + 0.04 * order)
 
 
 def decomposition_nanoseconds(n_items: int) -> float:
@@ -48,12 +52,13 @@ def plan_for(size: float, function: KernelFunction) -> Plan:
 def _plan(size: int, call: float, entry: float) -> Plan:
     plans, rank = [], landmarks_for(size)
     for count in (size + size**2 // divisor for divisor in (1, 2, 3, 4, 5, 6, 7, 8, 10)):
-        trials = 1.3 * expected_trials(size, count)
-        whole = call + count**2 * entry + _reduction_nanoseconds(count)
-        brief = call + count * rank * (entry + 0.08 * rank) + _reduction_nanoseconds(rank)
-        last = 250_000 + whole + decomposition_nanoseconds(count)
-        each = brief + whole / 4 if count > SKETCH_FIRST_RATIO * rank else whole
-        plans.append(Plan(count, trials, trials * (10_000 + each) + last))
+        trials = _LOSS_TO_THE_SKETCH * expected_trials(size, count)
+        each = whole = call + count**2 * entry + _reduction_nanoseconds(count)
+        if count > SKETCH_FIRST_RATIO * rank:
+            each = call + count * rank * (entry + 0.06 * rank) + _reduction_nanoseconds(rank)
+            each += whole * min(_PASSING_THE_SKETCH / trials, 1)
+        last = whole + (decomposition_nanoseconds(count) if count < LARGE else whole / 2)
+        plans.append(Plan(count, trials, trials * (15_000 + each) + last + 150_000))
     return min(plans, key=lambda plan: plan.nanoseconds)
 
 

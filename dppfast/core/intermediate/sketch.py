@@ -21,7 +21,7 @@ from dppfast.core.spectra.spectrum import Spectrum
 from dppfast.core.tiles import Tiles
 
 # Items in the pool for each landmark. With fewer, the landmarks would fit the pool alone.
-_POOL_RATIO, _LEAST_POOL = 8, 512
+_POOL_RATIO, _LEAST_POOL = 12, 512
 # Each round reaches at least one more level of weights. Ordinary data take one or two.
 _MOST_ROUNDS = 200
 # A landmark outweighs nearly every item that it was drawn beside. An item that is this much longer

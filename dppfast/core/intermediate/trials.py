@@ -20,6 +20,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import get_blas_funcs
 
 from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.core.batch import Batch
@@ -32,7 +33,7 @@ from dppfast.core.intermediate.sketch import Axes, Sketch, sketch_of_pool, squar
 from dppfast.core.intermediate.squeeze import log_normaliser_bound
 from dppfast.core.matrix_checks import check_semidefinite
 from dppfast.core.memory import require_memory
-from dppfast.core.spectra.dense_spectrum import plain_spectrum
+from dppfast.core.spectra.dense_spectrum import LARGE, plain_spectrum
 from dppfast.core.spectra.spectrum import Spectrum
 
 # The share of a probability that rounding may move before a trial is decomposed the careful way.
@@ -51,15 +52,18 @@ class UnresolvedError(ValueError):
 
 
 class _Scoring(NamedTuple):
-    """The gradient of log f: a matrix on the sketch's axes, and one slope for all that is left."""
+    """The gradient of log f: a root of it on the sketch's axes, and one slope for all that is left."""
 
     axes: Axes
-    matrix: Array
+    triangle: Array
     log_slope: float
 
     def __call__(self, rows: Rows) -> tuple[Floats, int]:
         own, log_gains = self.axes.measure(rows)
-        return squared_lengths(self.matrix @ own) + np.exp(log_gains + self.log_slope), 0
+        if len(own):
+            (multiply,) = get_blas_funcs(["trmm"], [self.triangle, own])
+            own = multiply(1.0, self.triangle.T, own.T, side=1, lower=1, overwrite_b=1).T
+        return squared_lengths(own) + np.exp(log_gains + self.log_slope), 0
 
 
 class Trials:
@@ -104,8 +108,8 @@ class Trials:
             "Ask for fewer items.",
         )
         self._nanoseconds = plan.nanoseconds
-        matrix = (sketch.transform * np.sqrt(chances)).conj().T
-        self._scoring = _Scoring(sketch.axes, matrix, self._log_slope + log_scale)
+        triangle = np.linalg.qr((sketch.transform * np.sqrt(chances)).conj().T, mode="r")
+        self._scoring = _Scoring(sketch.axes, triangle, self._log_slope + log_scale)
         self._running = np.append(0.0, kernel.scan("Scoring", self._scoring)[0])
         np.cumsum(self._running, out=self._running)
 
@@ -224,6 +228,8 @@ class Trials:
             gram = own @ own.conj().T
             if log_normaliser_bound(gram, weights, self.size, noise * count, flat) < log_needed:
                 return True
+            if count >= LARGE:
+                return False  # the spectrum starts with the very reduction that a bound would need
         weights = np.exp(rows.log_weights + self._log_slope / 2)
         block = self.given.unexplained(rows)
         return log_normaliser_bound(block, weights, self.size, noise, _NO_VALUES) < log_needed

@@ -1,29 +1,39 @@
 """The spectrum of L = F Fᴴ from a tall factor, in a few passes and with no n × n matrix.
 
-The Gram matrix Fᴴ F serves where F is well conditioned. Otherwise a tall-skinny QR of the rows'
-directions decides the rank, and `graded` finds the small eigenvalues to full relative accuracy.
+The Gram matrix Fᴴ F serves where F is well conditioned, and a second one, of F whitened by the
+first, up to a condition number of about 1e11. Otherwise a tall-skinny QR of the rows' directions
+decides the rank, and `graded` finds the small eigenvalues to full relative accuracy.
 """
 
+import copy
+import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import svd
 
-from dppfast.core.arrays import Array, Floats, double_type
+from dppfast.core.arrays import Array, Floats, Indices, double_type
 from dppfast.core.memory import require_memory
 from dppfast.core.spectra import graded
 from dppfast.core.spectra.factor import Block, Factor
 from dppfast.core.spectra.spectrum import Spectrum
 from dppfast.core.spectra.stored import StoredVectors
-from dppfast.core.tiles import Tiles
+from dppfast.core.tiles import LazyTiles, Tiles
 
 # Eigenvectors from a Gram matrix lose orthogonality as 1e-16 times its condition number.
 _MAX_GRAM_CONDITION = 1e7
 _SAFE_FROM_UNDERFLOW = 1e-100
+# Beside the largest, a Gram matrix's eigenvalues below this are rounding.
+_GRAM_NOISE = 1e-15
+# In units of the resolution. Below it, the noise of heavy rows could pass for a light direction.
+_LEAST_SINGULAR_VALUE = 400
 # Beyond this spread of row lengths, light rows would underflow in single precision.
 _MAX_SINGLE_LOG_SPREAD = 45.0
+# Copying features is far cheaper than turning them into this many eigenvectors, of which a first
+# draw needs few. The second holds both for a moment, so large features are turned at once.
+_LEAST_LAZY_RANK, _LEAST_LAZY_BYTES, _MOST_LAZY_BYTES = 80, 2**22, 2**28
 
 
 class _Eigenmap(NamedTuple):
@@ -52,10 +62,28 @@ def factor_spectrum(factor: Factor) -> Spectrum:
     log_spread = factor.log_spread + (np.ptp(log_values) / 2 if len(log_values) else 0.0)
     is_narrow = log_spread < _MAX_SINGLE_LOG_SPREAD
     dtype = factor.features.dtype if is_narrow else double_type(factor.features)
-    tiles = Tiles(n_items, len(log_values), dtype)
+    rank, features = len(log_values), factor.features
+    is_dense = isinstance(features, np.ndarray)
+    if is_dense and rank >= _LEAST_LAZY_RANK and _LEAST_LAZY_BYTES < features.nbytes < _MOST_LAZY_BYTES:
+        kept = copy.copy(factor)
+        kept.features = features.copy()
+        lazy = LazyTiles(n_items, rank, partial(_tiles, kept, prepare, transform, dtype))
+        return Spectrum(log_values, lazy, factor.resolution)
+    return Spectrum(log_values, _tiles(factor, prepare, transform, dtype), factor.resolution)
+
+
+def _tiles(
+    factor: Factor,
+    prepare: Callable[[Block], Array],
+    transform: Array,
+    dtype: np.dtype[Any],
+    columns: Indices | None = None,
+) -> Tiles:
+    transform = transform if columns is None else np.ascontiguousarray(transform[:, columns])
+    tiles = Tiles(factor.features.shape[0], transform.shape[1], dtype)
     for block in factor.blocks():
         tiles.write(block.start, prepare(block), transform)
-    return Spectrum(log_values, tiles, factor.resolution)
+    return tiles
 
 
 def with_scaled_rows(spectrum: Spectrum, log_scale: Floats) -> Spectrum:
@@ -71,10 +99,20 @@ def with_scaled_rows(spectrum: Spectrum, log_scale: Floats) -> Spectrum:
 def _eigenmap(factor: Factor) -> _Eigenmap:
     """The small part of the decomposition, by the cheapest route that is accurate."""
     gram = factor.reduce(partial(_gram, Block.weighted), _add)
-    found = _from_gram(gram, None)
+    level = _LEAST_SINGULAR_VALUE * factor.resolution
+    pairs = _gram_eigenpairs(gram, None)
+    found = _from_gram(pairs)
+    if found is None and not _looks_deficient(pairs):
+        found = _from_second_gram(factor, pairs, level)
     if found is None:
-        row_space = _row_space(factor)
-        found = _from_gram(gram, row_space) or _from_graded_rows(factor, row_space)
+        row_space, least = _row_space(factor)
+        pairs = _gram_eigenpairs(gram, row_space)
+        # If the rows' directions alone are as ill-conditioned, no light rows need protecting.
+        found = (
+            _from_gram(pairs)
+            or _from_second_gram(factor, pairs, min(level, least / 4))
+            or _from_graded_rows(factor, row_space)
+        )
     return found._replace(log_values=found.log_values + 2 * factor.log_unit)
 
 
@@ -89,25 +127,82 @@ def _add(first: Array, second: Array) -> Array:
     return np.asarray(first + second)
 
 
-def _from_gram(gram: Array, row_space: Array | None) -> _Eigenmap | None:
+def _gram_eigenpairs(gram: Array, row_space: Array | None) -> tuple[Floats, Array] | None:
+    """Descending, within the row space if that is known. None if the scale is not safe."""
     if not np.abs(gram).max(initial=0.0) < 1 / _SAFE_FROM_UNDERFLOW:
         return None
     if row_space is not None:
         gram = row_space.conj().T @ gram @ row_space
-    values, vectors = np.linalg.eigh(gram)
-    if len(values) and values[0] < max(values[-1] / _MAX_GRAM_CONDITION, _SAFE_FROM_UNDERFLOW):
+    values, vectors = (part[..., ::-1] for part in np.linalg.eigh(gram))
+    if len(values) and values[0] < _SAFE_FROM_UNDERFLOW:
         return None
-    transform = vectors[:, ::-1] / np.sqrt(values[::-1])
-    transform = transform if row_space is None else row_space @ transform
-    return _Eigenmap(np.log(values[::-1]), Block.weighted, transform)
+    return values, vectors if row_space is None else row_space @ vectors
 
 
-def _row_space(factor: Factor) -> Array:
-    """An orthonormal basis of the rows' span. Their lengths have no say in the rank."""
+def _from_gram(pairs: tuple[Floats, Array] | None) -> _Eigenmap | None:
+    if pairs is None:
+        return None
+    values, vectors = pairs
+    if len(values) and values[-1] < values[0] / _MAX_GRAM_CONDITION:
+        return None
+    return _Eigenmap(np.log(values), Block.weighted, vectors / np.sqrt(values))
+
+
+def _looks_deficient(pairs: tuple[Floats, Array] | None) -> bool:
+    """Whether eigenvalues fall straight from sound ones to rounding, as where the rank ends."""
+    values = np.zeros(0) if pairs is None else pairs[0] / pairs[0][0]
+    return not np.any((values < 1 / _MAX_GRAM_CONDITION) & (values > 10 * _GRAM_NOISE))
+
+
+def _from_second_gram(
+    factor: Factor, pairs: tuple[Floats, Array] | None, level: float
+) -> _Eigenmap | None:
+    """Whiten by the first Gram matrix, and mend what that got wrong by the Gram of the result.
+
+    None unless every singular value turns out above `level` times the largest.
+    """
+    if pairs is None:
+        return None
+    values, vectors = pairs
+    floor = _GRAM_NOISE * values[0]
+    if max(values[-1], floor) < level**2 * values[0]:
+        return None
+    lengths = np.sqrt(np.maximum(values, floor))
+    whiten = partial(_whitened, vectors / lengths)
+    gram = factor.reduce(partial(_gram, whiten), _add)
+    norms = np.sqrt(gram.diagonal().real)
+    if (norms * lengths).min() < level * lengths[0]:
+        return None
+    spread = np.linalg.eigvalsh(gram / norms / norms[:, None])
+    if spread[0] < spread[-1] / _MAX_GRAM_CONDITION:
+        return None
+    order = np.argsort(-norms * lengths)
+    scales = (norms * lengths)[order]
+    evened = (gram / norms / norms[:, None])[np.ix_(order, order)]
+    log_values, transform = graded.eigenpairs(evened, scales / scales[0], factor.resolution)
+    if log_values[-1] - log_values[0] < 2 * math.log(level):
+        return None
+    transform = transform[np.argsort(order)] / norms[:, None]
+    log_values += 2 * math.log(scales[0])
+    if log_values[0] - log_values[-1] < 2 * math.log(_MAX_GRAM_CONDITION):
+        return _Eigenmap(log_values, Block.weighted, vectors / lengths @ transform)
+    return _Eigenmap(log_values, whiten, transform)
+
+
+def _whitened(whitening: Array, block: Block) -> Array:
+    return np.asarray(block.weighted() @ whitening)
+
+
+def _row_space(factor: Factor) -> tuple[Array, float]:
+    """An orthonormal basis of the rows' span, and its least singular value over its largest.
+
+    The rows' lengths have no say in either.
+    """
     triangle = factor.reduce(_triangle, _merge_triangles)
     _, singular_values, right = svd(triangle, full_matrices=False)
     rank = np.count_nonzero(singular_values > factor.resolution * singular_values[0])
-    return np.asarray(right[:rank].conj().T)
+    least = singular_values[rank - 1] / singular_values[0] if rank else 1.0
+    return np.asarray(right[:rank].conj().T), float(least)
 
 
 def _triangle(block: Block) -> Array:
