@@ -12,8 +12,8 @@ import dppfast
 # Modules that a released pickle can name, and where their contents are now.
 _MOVED = {
     "core.alternatives": "core",
-    "core.alternatives.bless": "core.intermediate.bless",
-    "core.alternatives.intermediate": "core.intermediate.poisson",
+    "core.alternatives.bless": "dppy._finite.implicit",
+    "core.alternatives.intermediate": "dppy._finite.implicit",
     "core.laws.conditioned": "core.laws.conditioned_law",
     "core.laws.deferred": "core.laws.deferred_law",
     "core.laws.marginal": "core.laws.marginal_law",
@@ -33,6 +33,10 @@ _RENAMED = {
     "MarginalEnsemble": "MarginalLaw",
     "RidgeEnsemble": "RidgeLaw",
     "SpectralEnsemble": "SpectralLaw",
+    "IntermediateSampler": "SetUp",
+    "ImplicitKernel": "Relic",
+    "Sketch": "Relic",
+    "Tuning": "Relic",
     "ensemble": "law",
     "_ensemble": "_law",
     "_rough_ensemble": "_rough_law",

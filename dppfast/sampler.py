@@ -16,12 +16,24 @@ from dppfast.core.arrays import Floats, Indices
 from dppfast.core.drawing.draw import METHODS
 from dppfast.core.laws import constructors, routing
 from dppfast.core.laws.conditioned_law import condition
+from dppfast.core.laws.grouped_law import Group, GroupedLaw, naming_class
 from dppfast.core.laws.implicit_law import ImplicitLaw
 from dppfast.core.laws.law import Law
+from dppfast.core.matrix_checks import check_finite, check_hermitian
+from dppfast.core.neighbors import neighbor_features
 from dppfast.core.rng import RandomStateLike, draw_seed
 from dppfast.validation.arrays import as_items, as_matrix, as_quality, is_stored
+from dppfast.validation.classes import Size, class_sizes, is_by_class, split_classes
 from dppfast.validation.functions import as_function
-from dppfast.validation.kernels import FACTORED, MATRICES, Kernel, check_kernel
+from dppfast.validation.kernels import (
+    FACTORED,
+    MATRICES,
+    Gamma,
+    Kernel,
+    check_kernel,
+    resolve_gamma,
+    warn_if_narrow,
+)
 from dppfast.validation.parameters import as_amount, as_count, check_choice, check_n_jobs
 
 __all__ = ["DPPSampler"]
@@ -33,30 +45,36 @@ class DPPSampler(RecordsRelease, BaseEstimator):
     """Draw diverse subsets, exactly, from a determinantal point process.
 
     A subset S has probability proportional to the determinant of L on S, where
-    ``L = diag(quality) (similarity + ridge * I) diag(quality)``. `fit` decomposes L once. Each draw
-    selects eigenvectors and hands them to Fast Fermion Sampling.
+    ``L = diag(quality) (similarity + ridge * I) diag(quality)``. A draw takes eigenvectors of L at
+    random and hands them to Fast Fermion Sampling. Where L is too large to decompose cheaply, the
+    same steps run on a small intermediate sample of the items, and the law is still exact.
 
     Parameters
     ----------
-    size : int, optional
-        The number of items in a subset: an exact k-DPP. None leaves the size random.
+    size : int, mapping or "balanced", optional
+        The number of items in a subset: an exact k-DPP. None leaves the size random. A mapping
+        from label to count draws a k-DPP inside each class of `y`, independently, and keeps whole
+        the classes that it leaves out. "balanced" takes as many of each as the smallest has.
     kernel : str or callable, default="linear"
         "linear", "cosine", "rbf", "laplacian", "polynomial", "chi2" or a function ``f(X, Y)`` of
-        two matrices make the similarity from features; the first two form no n_items × n_items
-        matrix if there are fewer features than items. With "precomputed", X is the similarity;
-        with "marginal", the marginal kernel K; with "projection", orthonormal columns U such that
-        K = U Uᴴ, and `size` defaults to their number. These three may be complex.
-    gamma : float, optional
-        The coefficient of a scikit-learn kernel that has one. Others ignore it.
+        two matrices make the similarity from features. So does "neighbors", which is for subsets
+        that stand for the data, and takes its width from `size`. With "precomputed", X is the
+        similarity; with "marginal", the marginal kernel K; with "projection", orthonormal columns U
+        such that K = U Uᴴ, and `size` defaults to their number. These three may be complex.
+    gamma : float, "scale" or "median", optional
+        The coefficient of a kernel that has one; others ignore it. "scale" is as in scikit-learn's
+        SVC, and "median" is one over the median squared distance.
     kernel_params : dict, optional
         Further arguments of the kernel function.
     expected_size : float, optional
-        Rescale all of L so that the random size has this mean.
+        Rescale all of L so that the random size has this mean. This needs the decomposition.
     ridge : float, default=0.0
         Added to the similarity's diagonal, so that `size` may exceed its rank.
-    method : {"auto", "ffs", "rejection"}, default="auto"
-        All are exact. "auto" is FFS unless there are over 2,048 items and over 32 for each one
-        drawn; there it takes the faster of the two, judged from the shapes alone.
+    method : {"auto", "ffs", "rejection", "intermediate"}, default="auto"
+        All are exact. "ffs" and "rejection" decompose L in `fit`; the second is for far more items
+        than are drawn. "intermediate" reads only blocks of L, for sizes up to 150. "auto" takes it
+        where decomposing is impossible, or costs more than both the batch and 1,000 such draws.
+        The choice never rests on earlier calls.
     n_jobs : int, optional
         Threads for a batch; -1 uses every core. Results do not depend on it.
     random_state : int, RandomState or Generator, optional
@@ -64,6 +82,8 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         pickled or forked copy, so give each worker's call a seed of its own. None reads NumPy's
         global state on every call. Across releases the law is promised, but not which subset a
         seed gives.
+    verbose : bool, default=False
+        Show a progress bar for each long pass of the intermediate route.
 
     Attributes
     ----------
@@ -73,6 +93,8 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         The number of columns of X.
     feature_names_in_ : ndarray of str
         Their names, if X had any.
+    sample_indices_ : ndarray of int
+        The rows that `fit_resample` returned.
 
     See Also
     --------
@@ -97,10 +119,10 @@ class DPPSampler(RecordsRelease, BaseEstimator):
 
     def __init__(
         self,
-        size: int | None = None,
+        size: Size = None,
         *,
         kernel: Kernel = "linear",
-        gamma: float | None = None,
+        gamma: Gamma = None,
         kernel_params: Mapping[str, Any] | None = None,
         expected_size: float | None = None,
         ridge: float = 0.0,
@@ -121,16 +143,16 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         self.verbose = verbose
 
     def fit(self, X: Any, y: Any = None, quality: ArrayLike | None = None) -> Self:
-        """Decompose the kernel of these items.
+        """Check the kernel of these items, and decompose it unless draws are cheaper without.
 
         Parameters
         ----------
         X : array-like or sparse matrix of shape (n_items, n_features)
-            A row an item, read as `kernel` says. It is neither changed nor kept. With the linear
-            and cosine kernels it may be a `numpy.memmap` or a Dask array larger than memory; that
-            one is kept, and read again by each draw.
-        y : None
-            Ignored.
+            A row an item, read as `kernel` says. It is not changed, and may be changed afterwards.
+            Features may also be a `numpy.memmap` or a Dask array larger than memory; that one is
+            kept, and read again by each draw.
+        y : array-like of shape (n_items,), optional
+            Labels, for a size by class. Otherwise they are ignored.
         quality : array-like of shape (n_items,), optional
             A weight of zero or more for each item. A subset's probability carries its square.
 
@@ -142,7 +164,7 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         self._check_parameters(has_quality=quality is not None)
         matrix = self._as_matrix(X)
         weights = as_quality(quality, matrix.shape[0])
-        law = self._make_law(matrix, weights)
+        law = self._make_law(matrix, y, weights)
         seed = None if self.random_state is None else draw_seed(self.random_state)
         validate_data(self, X, skip_check_array=True)
         self.n_items_, self.n_features_in_ = matrix.shape
@@ -156,22 +178,23 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         check_choice(self.method, "method", _METHODS)
         check_n_jobs(self.n_jobs)
         as_amount(self.ridge, "ridge")
-        if self.size is not None:
+        if self.size is not None and not is_by_class(self.size):
             as_count(self.size, "size")
         if self.expected_size is not None:
             as_amount(self.expected_size, "expected_size", positive=True)
             if self.size is not None:
                 raise ValueError("size fixes the size, so expected_size cannot act. Set only one.")
-        given = {"quality": has_quality, "ridge": self.ridge, "expected_size": self.expected_size}
-        if self.kernel in ("marginal", "projection") and any(given.values()):
+        about_l = {
+            "quality": has_quality,
+            "ridge": self.ridge,
+            "expected_size": self.expected_size,
+            "a size by class": is_by_class(self.size),
+            "method='intermediate'": self.method == "intermediate",
+        }
+        if self.kernel in ("marginal", "projection") and any(about_l.values()):
             raise ValueError(
-                f"{' and '.join(name for name in given if given[name])} would change L, but "
+                f"{' and '.join(name for name in about_l if about_l[name])} would work on L, but "
                 f"kernel={self.kernel!r} gives K. Leave that out, or use kernel='precomputed'."
-            )
-        if self.kernel in ("marginal", "projection") and self.method == "intermediate":
-            raise ValueError(
-                f"method='intermediate' reads blocks of L, but kernel={self.kernel!r} gives K. "
-                "Use method='auto'."
             )
 
     def _as_matrix(self, X: Any) -> Any:
@@ -184,35 +207,69 @@ class DPPSampler(RecordsRelease, BaseEstimator):
             )
         return X
 
-    def _make_law(self, X: Any, quality: Floats | None) -> Law:
+    def _make_law(self, X: Any, y: Any, quality: Floats | None) -> Law:
         if self.kernel == "marginal":
             return constructors.from_marginal(X)
         if self.kernel == "projection":
             return constructors.from_projection(X)
-        # The scale that gives a mean size is known only from the spectrum.
-        method = self.method if self.expected_size is None else "rejection"
-        route = routing.Route(method, self.size, self.verbose)
-        if self.kernel == "precomputed":
-            law = routing.routed_kernel(X, quality, self.ridge, route)
-        elif X.dtype.kind == "c":
+        if self.kernel != "precomputed" and X.dtype.kind == "c":
             raise ValueError(
                 "Complex data not supported as features. Pass X @ X.conj().T with "
                 "kernel='precomputed', or orthonormal columns with kernel='projection'."
             )
+        gamma = resolve_gamma(X, self.kernel, self.gamma, self.kernel_params)
+        size = None if is_by_class(self.size) else self.size
+        assert size is None or isinstance(size, (int, np.integer))
+        law = (
+            self._grouped_law(X, y, quality, gamma)
+            if is_by_class(self.size)
+            else self._likelihood_law(X, quality, gamma, size)
+        )
+        warn_if_narrow(X, self.kernel, gamma, self.kernel_params, size or self.expected_size, 4)
+        return law
+
+    def _likelihood_law(
+        self, X: Any, quality: Floats | None, gamma: float | None, size: int | None
+    ) -> Law:
+        # The scale that gives a mean size is known only from the spectrum.
+        method = self.method if self.expected_size is None else "rejection"
+        settings = quality, self.ridge, routing.Route(method, size, self.verbose)
+        if self.kernel == "precomputed":
+            law = routing.from_kernel_in_blocks(X, *settings)
         elif self.kernel in FACTORED:
-            law = routing.routed_features(X, quality, self.ridge, self.kernel == "cosine", route)
+            law = routing.from_features_in_blocks(X, self.kernel == "cosine", *settings)
+        elif self.kernel == "neighbors":
+            features, _ = neighbor_features(X, size or self.expected_size, gamma)
+            law = constructors.from_features(features, quality, self.ridge)
         else:
-            function = as_function(X, self.kernel, self.gamma, self.kernel_params)
-            law = routing.routed_function(function, X, quality, self.ridge, route)
+            function = as_function(X, self.kernel, gamma, self.kernel_params)
+            law = routing.from_function(function, X, *settings)
         if self.expected_size is None or isinstance(law, ImplicitLaw):
             return law
         return law.with_mean_size(self.expected_size)
+
+    def _grouped_law(self, X: Any, y: Any, quality: Floats | None, gamma: float | None) -> Law:
+        classes, groups = split_classes(y, X.shape[0]), []
+        sizes = class_sizes(self.size, list(classes), list(map(len, classes.values())))
+        if self.kernel == "precomputed":
+            check_hermitian(X)
+        elif not is_stored(X):
+            check_finite(X)  # so that an error gives the row's number in X
+        for (label, members), size in zip(classes.items(), sizes, strict=True):
+            own = X[np.ix_(members, members)] if self.kernel == "precomputed" else X[members]
+            own = np.asarray(own) if isinstance(own, np.memmap) else own
+            own_quality = None if quality is None else quality[members]
+            with naming_class(label):
+                # A class that is kept whole may never be drawn from.
+                law = self._likelihood_law(own, own_quality, gamma, size % len(members) or 1)
+            groups.append(Group(label, members, law, size))
+        return GroupedLaw(groups)
 
     def sample(
         self,
         n_samples: int | None = None,
         *,
-        size: int | None = None,
+        size: Size = None,
         random_state: RandomStateLike = None,
     ) -> Indices | list[Indices]:
         """Draw exact, independent subsets.
@@ -221,7 +278,7 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         ----------
         n_samples : int, optional
             How many. None draws one.
-        size : int, optional
+        size : int, mapping or "balanced", optional
             Overrides the sampler's size for this call.
         random_state : int, RandomState or Generator, optional
             Fixes this call's result, whatever came before, and leaves the sampler's stream alone.
@@ -232,21 +289,21 @@ class DPPSampler(RecordsRelease, BaseEstimator):
             Ascending item numbers: one array if `n_samples` is None; otherwise an array of shape
             (n_samples, size) where the size is fixed, and a list of arrays where it is random.
         """
-        law, size = self._fitted(), self._size(size)
+        law, total = self._sized(size)
         count = 1 if n_samples is None else as_count(n_samples, "n_samples")
         check_choice(self.method, "method", _METHODS)
         seed = draw_seed(self._stream if random_state is None else random_state)
-        batch = law.draw(count, size, seed, self.method, self.n_jobs)
+        batch = law.draw(count, total, seed, self.method, self.n_jobs)
         if n_samples is None:
             return batch.items
-        return batch.as_list() if size is None else batch.items.reshape(count, size)
+        return batch.as_list() if total is None else batch.items.reshape(count, total)
 
-    def select(self, size: int | None = None, *, window: int | None = None) -> Indices:
+    def select(self, size: Size = None, *, window: int | None = None) -> Indices:
         """Pick a likely subset greedily, as :func:`dppfast.select` does.
 
         Parameters
         ----------
-        size : int, optional
+        size : int, mapping or "balanced", optional
             Overrides the sampler's size for this call. One of the two must be set.
         window : int, optional
             Ask for diversity only among each run of this many consecutive picks.
@@ -256,13 +313,15 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         ndarray of shape (size,)
             Item numbers in the order picked, after any that `condition` included.
         """
-        law, size = self._fitted(), self._size(size)
-        if size is None:
+        law, total = self._sized(size)
+        if total is None:
             raise ValueError("select needs a size: pass one, or set the sampler's.")
-        if size > self.n_items_:
-            raise ValueError(f"size={size} is more than the {self.n_items_} items. Lower the size.")
+        if total > self.n_items_:
+            raise ValueError(
+                f"size={total} is more than the {self.n_items_} items. Lower the size."
+            )
         window = None if window is None else as_count(window, "window", minimum=1)
-        return law.greedy(size, window, self._quality)
+        return law.greedy(total, window, self._quality)
 
     def condition(self, include: Iterable[int] = (), exclude: Iterable[int] = ()) -> Self:
         """Force some items in and others out.
@@ -279,23 +338,26 @@ class DPPSampler(RecordsRelease, BaseEstimator):
             size counts the included ones. Its stream is seeded from this sampler's.
         """
         conditioned = copy.copy(self)
-        conditioned._law = condition(
-            self._fitted(),
+        law = self._fitted()
+        items = (
             as_items(include, self.n_items_, "include"),
             as_items(exclude, self.n_items_, "exclude"),
+        )
+        conditioned._law = (
+            law.conditioned(*items) if isinstance(law, GroupedLaw) else condition(law, *items)
         )
         if self._stream is not None:
             conditioned._stream = np.random.default_rng(draw_seed(self._stream))
         return conditioned
 
-    def log_prob(self, subsets: Iterable[Iterable[int]], *, size: int | None = None) -> Floats:
+    def log_prob(self, subsets: Iterable[Iterable[int]], *, size: Size = None) -> Floats:
         """The log probability of each subset.
 
         Parameters
         ----------
         subsets : sequence of collections of int
             For a single subset, pass ``[subset]``.
-        size : int, optional
+        size : int, mapping or "balanced", optional
             Overrides the sampler's size for this call.
 
         Returns
@@ -303,16 +365,16 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         ndarray of shape (n_subsets,)
             Minus infinity for a subset that cannot occur, such as one of another size.
         """
-        law = self._fitted()
+        law, total = self._sized(size)
         checked = [as_items(subset, self.n_items_, "each subset") for subset in subsets]
-        return law.log_prob(checked, self._size(size))
+        return law.log_prob(checked, total)
 
-    def inclusion_probabilities(self, *, size: int | None = None) -> Floats:
+    def inclusion_probabilities(self, *, size: Size = None) -> Floats:
         """Each item's probability of being in a sample.
 
         Parameters
         ----------
-        size : int, optional
+        size : int, mapping or "balanced", optional
             Overrides the sampler's size for this call.
 
         Returns
@@ -320,7 +382,8 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         ndarray of shape (n_items,)
             They sum to the size, or to the mean size.
         """
-        return self._fitted().inclusion_probabilities(self._size(size))
+        law, total = self._sized(size)
+        return law.inclusion_probabilities(total)
 
     def fit_resample(
         self, X: Any, y: Any = None, quality: ArrayLike | None = None
@@ -332,7 +395,7 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         X : array-like or sparse matrix of shape (n_items, n_features)
             A row an item.
         y : array-like of shape (n_items,), optional
-            Labels, which have no say in the draw.
+            Labels, which have a say only in a size by class.
         quality : array-like of shape (n_items,), optional
             As in `fit`. An imbalanced-learn pipeline passes it on only under metadata routing.
 
@@ -342,7 +405,7 @@ class DPPSampler(RecordsRelease, BaseEstimator):
             The drawn rows of each, in their own container types; None for `y` if it was None.
         """
         X, y = indexable(X, y)
-        rows = self.fit(X, quality=quality).sample()
+        rows = self.sample_indices_ = self.fit(X, y, quality).sample()
         return _safe_indexing(X, rows), None if y is None else _safe_indexing(y, rows)
 
     @property
@@ -354,8 +417,8 @@ class DPPSampler(RecordsRelease, BaseEstimator):
     def eigenvalues_(self) -> Floats:
         """The non-zero eigenvalues of L, or of K where that was given, descending.
 
-        After `condition`, those of the kernel left on the undecided items. Under a ridge with
-        unequal qualities they need the dense kernel, which is decomposed when they are first read.
+        After `condition`, those of the kernel left on the undecided items. Where `fit` has
+        left the dense kernel undecomposed, the first reading decomposes it.
         """
         return self._fitted().eigenvalues
 
@@ -365,9 +428,19 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         except AttributeError:
             raise NotFittedError("This DPPSampler is not fitted yet. Call fit first.") from None
 
-    def _size(self, size: int | None) -> int | None:
-        size = self.size if size is None else size
-        return self._default_size if size is None else as_count(size, "size")
+    def _sized(self, size: Size) -> tuple[Law, int | None]:
+        """The law, and the size for this call."""
+        law, size = self._fitted(), self.size if size is None else size
+        if isinstance(law, GroupedLaw) != is_by_class(size):
+            raise ValueError(
+                f"size={size!r} does not suit this fit. A size by class needs a sampler that was "
+                "fitted with one, and such a sampler takes no other. Set size, and fit again."
+            )
+        if isinstance(law, GroupedLaw):
+            labels, counts = zip(*((g.label, len(g.members)) for g in law.groups), strict=True)
+            law = law.with_sizes(class_sizes(size, labels, counts))
+            return law, law.size
+        return law, self._default_size if size is None else as_count(size, "size")
 
     def __dir__(self) -> list[str]:
         # Tab completion and a notebook's display read every name, and must not start long work.

@@ -19,7 +19,7 @@ import numpy as np
 
 from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.core.intermediate import bless as core
-from dppfast.dppy._finite.implicit import as_kernel, as_points, positive
+from dppfast.dppy._finite.implicit import as_points, positive
 from dppfast.dppy.utils import check_random_state
 
 
@@ -37,9 +37,9 @@ def estimate_rls_bless(
     D: CentersDictionary, X: Any, eval_L: Callable[..., Any], lam_new: float
 ) -> Floats:
     """The scores of the rows of X at the ridge `lam_new`, according to the dictionary D."""
-    kernel = as_kernel(eval_L, X)
+    kernel = _kernel(eval_L, X)
     items = np.arange(len(kernel.points))
-    return _sketch(kernel, D).scores(kernel, items, positive(lam_new, "lam_new"))
+    return _covariance(kernel, D).scores(kernel, items, positive(lam_new, "lam_new"))
 
 
 def reduce_lambda(
@@ -51,10 +51,10 @@ def reduce_lambda(
     rls_oversample_parameter: float | None = None,
 ) -> CentersDictionary:
     """A new dictionary at the ridge `lam_new`, drawn by the scores that the old one gives."""
-    kernel, old = as_kernel(eval_L, X_data), intermediate_dict_bless
+    kernel, old = _kernel(eval_L, X_data), intermediate_dict_bless
     factor = old.rls_oversample if rls_oversample_parameter is None else rls_oversample_parameter
     settings = positive(lam_new, "lam_new"), positive(factor, "rls_oversample_parameter")
-    found, _ = core.resample(kernel, _sketch(kernel, old), *settings, check_random_state(rng))
+    found, _ = core.resample(kernel, _covariance(kernel, old), *settings, check_random_state(rng))
     return _dictionary(found, X_data, *settings)
 
 
@@ -68,7 +68,7 @@ def bless(
     verbose: bool = False,
 ) -> CentersDictionary:
     """A dictionary at the ridge `lam_final`, reached in `nb_iter_bless` steps from a large one."""
-    kernel, rng = as_kernel(eval_L, X_data), check_random_state(random_state)
+    kernel, rng = _kernel(eval_L, X_data), check_random_state(random_state)
     ridge = positive(lam_final, "lam_final")
     factor = positive(rls_oversample_param, "rls_oversample_param")
     found, _ = core.descend_to_ridge(kernel, ridge, factor, rng, nb_iter_bless)
@@ -88,16 +88,20 @@ def bless_size(
 
     The larger ridge comes first, and the dictionary is for the smaller.
     """
-    kernel, rng = as_kernel(eval_L, X_data), check_random_state(random_state)
+    kernel, rng = _kernel(eval_L, X_data), check_random_state(random_state)
     size = positive(size_final, "size_final")
     factor = positive(rls_oversample_param, "rls_oversample_param")
-    found, sketch, ridge = core.descend_to_size(kernel, size, factor, rng, nb_iter_bless)
-    return sketch.ridge_for(size / 2, ridge), ridge, _dictionary(found, X_data, ridge, factor)
+    found, covariance, ridge = core.descend_to_size(kernel, size, factor, rng, nb_iter_bless)
+    return covariance.ridge_for(size / 2, ridge), ridge, _dictionary(found, X_data, ridge, factor)
 
 
-def _sketch(kernel: core.ImplicitKernel, dictionary: CentersDictionary) -> core.Sketch:
+def _kernel(eval_L: Callable[..., Any], X_data: Any) -> core.PointsKernel:
+    return core.PointsKernel(eval_L, as_points(X_data))
+
+
+def _covariance(kernel: core.PointsKernel, dictionary: CentersDictionary) -> core.Covariance:
     points = np.asarray(dictionary.X, np.result_type(dictionary.X, kernel.points))
-    return core.Sketch.from_weighted(kernel, points, np.asarray(dictionary.probs, np.float64))
+    return core.Covariance.from_weighted(kernel, points, np.asarray(dictionary.probs, np.float64))
 
 
 def _dictionary(

@@ -181,7 +181,7 @@ def alpha_dpp_sampler(
     random_state: Any = None,
     **params: Any,
 ) -> tuple[list[int], Any]:
-    """As `dpp_vfx_sampler`, by α-DPP, which compares only some of the items."""
+    """As `dpp_vfx_sampler`, with α-DPP's keywords."""
     info = intermediate_sample_info
     return implicit.sample("alpha", None, info, X_data, eval_L, random_state, params)
 

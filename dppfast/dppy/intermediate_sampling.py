@@ -63,8 +63,9 @@ def _set_up(
     names = implicit.OVERSAMPLING[mode], "rls_oversample_bless", "nb_iter_bless"
     if mean_size is not None:
         implicit.positive(mean_size, "desired_expected_size")
-    kernel, params = implicit.as_kernel(eval_L, X_data), dict(zip(names, tuning, strict=True))
-    return implicit.set_up(mode, mean_size, kernel, check_random_state(rng), params)
+    params = dict(zip(names, tuning, strict=True))
+    check_random_state(rng)
+    return implicit.set_up(mode, None, mean_size, X_data, eval_L, params)
 
 
 def vfx_sampling_do_sampling_loop(
@@ -78,7 +79,7 @@ def vfx_sampling_do_sampling_loop(
 ) -> tuple[list[int], int]:
     """One exact sample, and the number of rejections before it."""
     params = {"max_iter": max_iter, "verbose": verbose, **kwargs}
-    return implicit.draw(intermediate_sample_info, None, check_random_state(rng), params)
+    return implicit.draw(intermediate_sample_info, "vfx", rng, params)
 
 
 def alpha_dpp_sampling_do_sampling_loop(
@@ -91,6 +92,5 @@ def alpha_dpp_sampling_do_sampling_loop(
     **kwargs: Any,
 ) -> tuple[list[int], int, Any]:
     """One exact sample, the number of rejections before it, and the set-up to pass next time."""
-    info = intermediate_sample_info
-    drawn = vfx_sampling_do_sampling_loop(X_data, eval_L, info, rng, max_iter, verbose, **kwargs)
-    return *drawn, info
+    params = {"max_iter": max_iter, "verbose": verbose, **kwargs}
+    return *implicit.draw(intermediate_sample_info, "alpha", rng, params), intermediate_sample_info

@@ -247,8 +247,7 @@ def test_intermediate_sampling_at_the_edges(mode):
     assert dpp(np.zeros((4, 2))).sample_exact(mode) == []
     with pytest.raises(ValueError, match="NaN"):
         dpp(np.full((4, 2), np.nan)).sample_exact(mode)
-    with pytest.raises(ValueError, match="default mode"):
-        dpp(THIN * 1e9).sample_exact(mode)
+    assert sorted(dpp(THIN * 1e9).sample_exact(mode)) == [0, 1, 2, 3]
     with pytest.raises(ValueError, match="semidefinite"):
         dpp(THIN.T, lambda X, Y=None: np.tanh(3 * linear(X, Y)) ** 3).sample_exact(
             mode, random_state=0
@@ -303,4 +302,5 @@ def test_what_dppy_tolerates_is_accepted(mode):
 def test_a_dense_kernel_beyond_memory_is_refused_at_once():
     dpp = FiniteDPP("likelihood", L_eval_X_data=(linear, np.ones((2_000_000, 1))))
     with pytest.raises(MemoryError, match="'vfx'"):
-        dpp.sample_exact()
+        dpp.sample_exact("GS")
+    assert len(dpp.sample_exact_k_dpp(1)) == 1

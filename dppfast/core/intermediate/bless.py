@@ -4,6 +4,8 @@ Write the kernel as inner products of features φ, with covariance C = Σ φ φ�
 ridge λ is φᴴ (C + λ)⁻¹ φ, and the scores sum to the mean size of the DPP with kernel L / λ. A
 weighted sample of items, the dictionary, stands in for C. It is drawn by the scores of the previous
 dictionary while λ falls from the trace of L, where the diagonal alone gives the scores.
+
+Only DPPy's `bless` module uses this. Its dictionaries are public, so the sketch cannot stand in.
 """
 
 import math
@@ -13,25 +15,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dppfast.core.arrays import EPS, Array, Floats, Indices, widened
+from dppfast.core.intermediate.functions import from_overloaded
 from dppfast.core.laws.scaling import solve_increasing
 from dppfast.core.rng import Random
 
 _RIDGE_RATIO = 2.0
 _BLOCK_ENTRIES = 2**20
-_DIAGONAL_BLOCK = 32
 
 
 def kernel_diagonal(function: Callable[..., Any], points: Array) -> Array:
     """The diagonal of function(points), from its `diag` method or else from small blocks."""
-    if hasattr(function, "diag"):
-        return np.asarray(function.diag(points))
-    starts = range(0, len(points), _DIAGONAL_BLOCK)
-    return np.concatenate(
-        [np.diagonal(function(points[i : i + _DIAGONAL_BLOCK])).copy() for i in starts]
-    )
+    return from_overloaded(function).diagonal_of(points)
 
 
-class ImplicitKernel:
+class PointsKernel:
     """A kernel given as a function, called as f(X) and f(X, Y), and the rows that it compares."""
 
     def __init__(self, function: Callable[..., Any], points: Array) -> None:
@@ -74,16 +71,15 @@ class Dictionary(NamedTuple):
     probabilities: Floats
 
 
-class Sketch(NamedTuple):
+class Covariance(NamedTuple):
     """A stand-in for C, as eigenvalues along orthonormal directions in the span of some rows."""
 
     points: Array
     to_coordinates: Array  # takes kernel entries against `points` to coordinates
     values: Floats
-    remainder: float = 0.0  # the trace of C outside that span, where it is known
 
     @classmethod
-    def from_weighted(cls, kernel: ImplicitKernel, points: Array, chances: Floats) -> "Sketch":
+    def from_weighted(cls, kernel: PointsKernel, points: Array, chances: Floats) -> "Covariance":
         """The covariance of these rows, each counted the inverse of its chance times."""
         weights = chances**-0.5
         values, vectors = np.linalg.eigh(kernel.block(points) * np.outer(weights, weights))
@@ -94,17 +90,7 @@ class Sketch(NamedTuple):
         values = values[keep]
         return cls(points, weights[:, None] * vectors[:, keep] / np.sqrt(values), values)
 
-    def with_all_items(self, kernel: ImplicitKernel) -> "Sketch":
-        """The exact C projected on the same span (Nyström), from one pass over the items."""
-        covariance = np.zeros((len(self.values),) * 2, self.to_coordinates.dtype)
-        for block in self._coordinates(kernel, kernel.points):
-            covariance += block.conj().T @ block
-        values, rotation = np.linalg.eigh(covariance)
-        values = np.maximum(values, 0.0)
-        remainder = max(kernel.trace - float(values.sum()), 0.0)
-        return Sketch(self.points, self.to_coordinates @ rotation, values, remainder)
-
-    def scores(self, kernel: ImplicitKernel, items: Indices, ridge: float) -> Floats:
+    def scores(self, kernel: PointsKernel, items: Indices, ridge: float) -> Floats:
         """The items' leverage scores under this stand-in, rounded upwards."""
         shrinkage = self.values / (self.values + ridge)
         blocks = self._coordinates(kernel, kernel.points[items])
@@ -114,74 +100,76 @@ class Sketch(NamedTuple):
 
     def mean_size(self, ridge: float) -> float:
         """An estimate of the mean size of the DPP with kernel L / ridge."""
-        return float(np.sum(self.values / (self.values + ridge))) + self.remainder / ridge
+        return float(np.sum(self.values / (self.values + ridge)))
 
     def ridge_for(self, mean_size: float, least: float) -> float:
         """The inverse of `mean_size`, or `least` if that is larger."""
-        most = max((float(self.values.sum()) + self.remainder) / mean_size, least)
+        most = max(float(self.values.sum()) / mean_size, least)
 
         def shortfall(log_ridge: float) -> float:
             return mean_size - self.mean_size(math.exp(log_ridge))
 
         return math.exp(solve_increasing(shortfall, math.log(least), math.log(most)))
 
-    def _coordinates(self, kernel: ImplicitKernel, points: Array) -> Iterator[Array]:
+    def _coordinates(self, kernel: PointsKernel, points: Array) -> Iterator[Array]:
         step = max(_BLOCK_ENTRIES // max(len(self.points), 1), 1)
         for start in range(0, len(points), step):
             yield kernel.block(points[start : start + step], self.points) @ self.to_coordinates
 
 
 def resample(
-    kernel: ImplicitKernel, sketch: Sketch, ridge: float, oversampling: float, rng: Random
-) -> tuple[Dictionary, Sketch]:
+    kernel: PointsKernel, covariance: Covariance, ridge: float, oversampling: float, rng: Random
+) -> tuple[Dictionary, Covariance]:
     """Keep each item with probability `oversampling` times its score, at most one."""
     uniforms = rng.random(len(kernel.diagonal))
     # No score exceeds diagonal / ridge, which rules most items out at no cost.
     candidates = np.flatnonzero(uniforms * ridge < oversampling * kernel.diagonal)
-    chances = np.minimum(oversampling * sketch.scores(kernel, candidates, ridge), 1.0)
+    chances = np.minimum(oversampling * covariance.scores(kernel, candidates, ridge), 1.0)
     kept = uniforms[candidates] < chances
     items, chances = candidates[kept], chances[kept]
-    return Dictionary(items, chances), Sketch.from_weighted(kernel, kernel.points[items], chances)
+    return Dictionary(items, chances), Covariance.from_weighted(
+        kernel, kernel.points[items], chances
+    )
 
 
 def descend_to_ridge(
-    kernel: ImplicitKernel,
+    kernel: PointsKernel,
     ridge: float,
     oversampling: float,
     rng: Random,
     n_steps: int | None = None,
-) -> tuple[Dictionary, Sketch]:
+) -> tuple[Dictionary, Covariance]:
     """A dictionary for this ridge, reached in `n_steps` equal ratios, by default halvings."""
     first = max(kernel.trace, ridge)
     n_steps = n_steps or max(int(np.ceil(np.log(first / ridge) / np.log(_RIDGE_RATIO))), 1)
-    sketch = Sketch.from_weighted(kernel, kernel.points[:0], np.zeros(0))
+    covariance = Covariance.from_weighted(kernel, kernel.points[:0], np.zeros(0))
     for current in np.geomspace(first, ridge, n_steps + 1)[1:]:
-        dictionary, sketch = resample(kernel, sketch, current, oversampling, rng)
-    return dictionary, sketch
+        dictionary, covariance = resample(kernel, covariance, current, oversampling, rng)
+    return dictionary, covariance
 
 
 def descend_to_size(
-    kernel: ImplicitKernel,
+    kernel: PointsKernel,
     mean_size: float,
     oversampling: float,
     rng: Random,
     n_steps: int | None = None,
-) -> tuple[Dictionary, Sketch, float]:
+) -> tuple[Dictionary, Covariance, float]:
     """Lower the ridge until the estimated mean size passes `mean_size`; also return that ridge.
 
     `n_steps` is the number of steps in which the ridge falls by a factor of the number of items.
     """
     ratio = max(len(kernel.diagonal) ** (1 / n_steps), 1.1) if n_steps else _RIDGE_RATIO
-    sketch = Sketch.from_weighted(kernel, kernel.points[:0], np.zeros(0))
+    covariance = Covariance.from_weighted(kernel, kernel.points[:0], np.zeros(0))
     ridge = kernel.trace * ratio / mean_size
     rank = 0
     while (ridge := ridge / ratio) > kernel.least_ridge:
-        dictionary, sketch = resample(kernel, sketch, ridge, oversampling, rng)
-        if sketch.mean_size(ridge) > mean_size:
-            return dictionary, sketch, ridge
-        rank = max(rank, round(sketch.mean_size(ridge)))
+        dictionary, covariance = resample(kernel, covariance, ridge, oversampling, rng)
+        if covariance.mean_size(ridge) > mean_size:
+            return dictionary, covariance, ridge
+        rank = max(rank, round(covariance.mean_size(ridge)))
     raise ValueError(
         f"size k={int(np.ceil(mean_size))} > rank={rank}, counting the eigenvalues above "
         f"{1e3 * kernel.eps:.0e} of the kernel's trace. Ask for fewer items, add to the kernel's "
-        "diagonal, or use the default mode, which resolves smaller eigenvalues."
+        "diagonal."
     )

@@ -7,6 +7,9 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
+from dppfast.core.arrays import Floats
 from dppfast.core.intermediate.functions import KernelFunction
 from dppfast.core.spectra.dense_spectrum import LARGE
 
@@ -16,6 +19,9 @@ SKETCH_FIRST_RATIO = 2
 """With more items a trial than this for each landmark, a bound from the sketch is worth trying."""
 # A fitted sampler is often asked for many single draws, and cannot know of them in advance.
 _DRAWS_EXPECTED = 1000
+# Where a subset must hold items whose diagonal entries lie this far apart, the decomposition has to
+# resolve the light ones in full, which takes up to this many times as long.
+_GRADED_RATIO, _GRADED_COST = 1e7, 25
 # Typical of RBF kernels: how much what the sketch misses multiplies the trials, and how many
 # trials of a draw pass the sketch's bound only to be rejected.
 _LOSS_TO_THE_SKETCH, _PASSING_THE_SKETCH = 1.7, 3
@@ -68,9 +74,22 @@ def expected_trials(size: int, n_proposed: int) -> float:
     return math.exp(min(size * math.log(n_proposed) - log_distinct, 700))
 
 
-def route_pays(n_items: int, size: float, function: KernelFunction, n_samples: int = 1) -> bool:
+def heaviest_of(log_weights: Floats | None) -> Floats:
+    """The largest log weights, descending: all that `route_pays` needs to know of them."""
+    if log_weights is None:
+        return np.zeros(1)
+    live = log_weights[log_weights > -np.inf]
+    count = min(LARGEST_SIZE, len(live))
+    return np.sort(np.partition(live, -count)[-count:])[::-1] if count else np.zeros(1)
+
+
+def route_pays(
+    n_items: int, size: float, function: KernelFunction, heaviest: Floats, n_samples: int = 1
+) -> bool:
     """Whether decomposing would cost more than both this batch and a thousand draws."""
-    draws = max(n_samples, _DRAWS_EXPECTED)
-    return size <= LARGEST_SIZE and (
-        draws * plan_for(size, function).nanoseconds < decomposition_nanoseconds(n_items)
-    )
+    if size > LARGEST_SIZE:
+        return False
+    lightest = heaviest[min(max(math.ceil(size), 1), len(heaviest)) - 1]
+    is_graded = 2 * (heaviest[0] - lightest) > math.log(_GRADED_RATIO)
+    decomposing = decomposition_nanoseconds(n_items) * (_GRADED_COST if is_graded else 1)
+    return max(n_samples, _DRAWS_EXPECTED) * plan_for(size, function).nanoseconds < decomposing

@@ -57,6 +57,11 @@ def matrix_function(matrix: Array) -> tuple[KernelFunction, Array]:
     return function, np.arange(len(matrix))[:, None]
 
 
+def from_overloaded(function: Callable[..., Any]) -> KernelFunction:
+    """From one called as f(X) and f(X, Y), which may have `diag`, as Gaussian processes' do."""
+    return KernelFunction(partial(_overloaded, function), False, getattr(function, "diag", None))
+
+
 def product_function(cosine: bool, is_sparse: bool, n_features: int) -> KernelFunction:
     """The dot products of dense or CSR rows, or their cosines."""
     costs = (400_000.0, 20.0) if is_sparse else (20_000.0, 2 + n_features / 16)
@@ -73,6 +78,10 @@ def has_safe_products(features: Any) -> bool:
 def unit_diagonal(points: Any) -> Floats:
     """The diagonal of a similarity that depends only on distance."""
     return np.ones(points.shape[0])
+
+
+def _overloaded(function: Callable[..., Any], X: Array, Y: Array) -> Any:
+    return function(X) if Y is X else function(X, Y)
 
 
 def _entries(matrix: Array, rows: Array, columns: Array) -> Array:

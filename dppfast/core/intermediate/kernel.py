@@ -129,6 +129,13 @@ class ImplicitKernel:
         block = self.cosines.within(rows)
         if not self.cosines.function.is_trusted:
             check_semidefinite(block)
+            few = slice(len(block) // 3 + 1)
+            gaps = self.cosines.between(rows.take(few), rows) - block[few]
+            if np.abs(gaps).max() > _TOLERANCE + 2 * self.cosines.noise:
+                raise ValueError(
+                    "The kernel's entries depend on the other rows that it is given, so it cannot "
+                    "be read in blocks. Work out its width or scaling once, outside the function."
+                )
         return -2 * float(np.linalg.eigvalsh(block)[0])
 
     def rows(self, items: Indices) -> Rows:

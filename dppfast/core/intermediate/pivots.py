@@ -10,10 +10,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import get_blas_funcs
+from scipy.linalg import get_blas_funcs, solve_triangular
 
 from dppfast.core.arrays import Array, Floats, Indices
-from dppfast.core.intermediate.kernel import Cosines, Rows
+from dppfast.core.intermediate.kernel import Cosines, ImplicitKernel, Rows
 from dppfast.core.matrix_checks import check_semidefinite
 from dppfast.core.memory import require_memory
 from dppfast.core.native.jit import compiled
@@ -24,6 +24,9 @@ _MOST_PROPOSED = 96
 _CLEARLY_NEGATIVE = -1e-4
 # Noise in a coordinate does no harm until its item is this much heavier than the landmark.
 _LOG_FAR_HEAVIER = math.log(100)
+# The running estimate of how noise grows can be a hundred times too low. A share within this factor
+# of it is judged by the true growth, which costs a triangular solve.
+_DOUBTFUL = 1e3
 
 
 class Landmarks(NamedTuple):
@@ -32,6 +35,11 @@ class Landmarks(NamedTuple):
     cosines: Cosines
     rows: Rows
     triangle: Array
+
+    @classmethod
+    def none(cls, kernel: ImplicitKernel) -> "Landmarks":
+        """Where a factorisation starts if nothing is given."""
+        return cls(kernel.cosines, kernel.rows(np.empty(0, np.int64)), np.empty((0, 0)))
 
     @classmethod
     def among(cls, cosines: Cosines, rows: Rows) -> "Landmarks":
@@ -46,7 +54,23 @@ class Landmarks(NamedTuple):
         """The items' coordinates (a column each), their shares, and the growth of their noise."""
         shares, growth = np.ones(len(rows.items)), np.ones(len(rows.items))
         block = self.cosines.between(self.rows, rows)
-        return self.explain(block, 0, rows, shares, growth), shares, growth
+        coordinates = self.explain(block, 0, rows, shares, growth)
+        self.settle_doubts(coordinates, rows, shares, growth)
+        return coordinates, shares, growth
+
+    def settle_doubts(self, coordinates: Array, rows: Rows, shares: Floats, growth: Floats) -> None:
+        """Set to zero the small shares that the noise in the landmarks' own entries can explain."""
+        noise = self.cosines.noise
+        doubtful = np.flatnonzero((shares > 0) & (shares < _DOUBTFUL * noise * growth))
+        if not len(doubtful) or not len(coordinates):
+            return
+        own = coordinates[:, doubtful]
+        combinations = solve_triangular(self.triangle, own, trans="C", lower=True)
+        floors = noise * (1 + np.sum(np.abs(combinations) ** 2, axis=0)) / 2
+        tails = shares[doubtful] + np.cumsum(np.abs(own[::-1]) ** 2, axis=0)[::-1]
+        is_heavy = rows.log_weights[doubtful] > self.rows.log_weights[:, None] + _LOG_FAR_HEAVIER
+        coordinates[:, doubtful] = np.where(is_heavy & (tails <= floors), 0.0, own)
+        shares[doubtful] *= shares[doubtful] > floors
 
     def explain(
         self, block: Array, first: int, rows: Rows, shares: Floats, growth: Floats
@@ -122,7 +146,9 @@ class Pivoting:
         along = known[:, proposed]
         block = cosines.within(self._rows.take(proposed)) - along.conj().T @ along
         np.fill_diagonal(block, self._shares[proposed])
-        kept = _thin(block, uniforms, self._growth[proposed], cosines.noise, wanted)
+        growth = self._growth[proposed]
+        growth[0] = 0.0  # its share is settled; a doubtful later one waits for the next block
+        kept = _thin(block, uniforms, growth, _DOUBTFUL * cosines.noise, wanted)
         new_rows, along, first = self._rows.take(proposed[kept]), along[:, kept], len(known)
         triangle = np.zeros((first + len(kept),) * 2, block.dtype)
         triangle[:first, :first], triangle[first:, :first] = old_triangle, along.conj().T
@@ -144,6 +170,7 @@ class Pivoting:
             left, first, self._rows, self._shares, self._growth
         )
         self._shares[proposed[kept]] = 0.0
+        self.landmarks.settle_doubts(self.coordinates, self._rows, self._shares, self._growth)
 
 
 @compiled

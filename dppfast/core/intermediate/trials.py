@@ -58,7 +58,7 @@ class _Scoring(NamedTuple):
     triangle: Array
     log_slope: float
 
-    def __call__(self, rows: Rows) -> tuple[Floats, int]:
+    def of(self, rows: Rows) -> tuple[Floats, int]:
         own, log_gains = self.axes.measure(rows)
         if len(own):
             (multiply,) = get_blas_funcs(["trmm"], [self.triangle, own])
@@ -108,9 +108,9 @@ class Trials:
             "Ask for fewer items.",
         )
         self._nanoseconds = plan.nanoseconds
-        triangle = np.linalg.qr((sketch.transform * np.sqrt(chances)).conj().T, mode="r")
+        triangle = np.asarray(np.linalg.qr((sketch.transform * chances**0.5).conj().T, mode="r"))
         self._scoring = _Scoring(sketch.axes, triangle, self._log_slope + log_scale)
-        self._running = np.append(0.0, kernel.scan("Scoring", self._scoring)[0])
+        self._running = np.append(0.0, kernel.scan("Scoring", self._scoring.of)[0])
         np.cumsum(self._running, out=self._running)
 
     def draw(self, n_samples: int, seed: int, n_jobs: int | None = None) -> Batch:
@@ -182,7 +182,8 @@ class Trials:
             yield number, zip(trials, log_uniforms[position], strict=True)
 
     def _scores(self, items: Indices) -> Floats:
-        return self._running[items + 1] - self._running[items]
+        scores: Floats = self._running[items + 1] - self._running[items]
+        return scores
 
     def _try(self, rows: Rows, log_uniform: float, rng: np.random.Generator) -> Indices | None:
         log_most = self._log_bound + len(rows.items) / self.rate
@@ -255,7 +256,7 @@ class Trials:
         if cosines.function.is_trusted and not self.kernel.source.is_stored:
             return
         log_weights = self.kernel.log_weights[rows.items]
-        scores, _ = self._scoring(rows._replace(log_weights=log_weights))
+        scores, _ = self._scoring.of(rows._replace(log_weights=log_weights))
         log_noise = math.log(cosines.noise) / 2 + 2 * log_weights + self._scoring.log_slope
         slack = 1e-3 * scores + np.exp(np.minimum(log_noise, 0.0)) + 1e-12
         if len(odd := np.flatnonzero(np.abs(scores - self._scores(rows.items)) > slack)):

@@ -59,7 +59,7 @@ class ImplicitLaw(Law):
         free: Indices | None = None,
     ) -> None:
         self.kernel, self._decompose, self._is_forced = kernel, decompose, is_forced
-        self._given = given or Landmarks.among(kernel.cosines, kernel.rows(np.empty(0, np.int64)))
+        self._given = given or Landmarks.none(kernel)
         self._free, self.n_items = free, kernel.n_items if free is None else len(free)
         self._fits = fits_dense_kernel(kernel.n_items)
         self._latest: tuple[int | None, Trials | SpectralLaw] | None = None
@@ -111,7 +111,15 @@ class ImplicitLaw(Law):
             # An intermediate sample of all the items is just the dense kernel.
             is_all = costs.plan_for(mean_size, function).n_proposed >= self.n_items
             return mean_size > costs.LARGEST_SIZE or not is_all
-        return costs.route_pays(self.kernel.n_items, mean_size, function, n_samples)
+        return self._pays(mean_size, n_samples)
+
+    def _pays(self, size: float, n_samples: int = 1) -> bool:
+        n_items, function = self.kernel.n_items, self.kernel.cosines.function
+        return costs.route_pays(n_items, size, function, self._heaviest, n_samples)
+
+    @cached_property
+    def _heaviest(self) -> Floats:
+        return costs.heaviest_of(self.kernel.log_weights)
 
     def _draw(
         self, n_samples: int, size: int | None, seed: int, method: str, n_jobs: int | None
@@ -125,8 +133,8 @@ class ImplicitLaw(Law):
                     items, offsets = sampler.draw(n_samples, seed, n_jobs)
                 else:
                     items, offsets = sampler.draw(n_samples, size, seed, "auto", n_jobs)
-                is_whole = self._free is None
-                return Batch(items if is_whole else np.searchsorted(self._free, items), offsets)
+                free = self._free
+                return Batch(items if free is None else np.searchsorted(free, items), offsets)
             except (RankError, UnresolvedError):
                 if not self._fits:  # else the spectrum has the last word on what is rounding
                     raise
@@ -165,9 +173,7 @@ class ImplicitLaw(Law):
         """None where the mean size turns out so large that the spectrum is the better way."""
         limit = costs.LARGEST_SIZE
         if self._fits and not self._is_forced:
-            pays = partial(costs.route_pays, self.kernel.n_items)
-            function = self.kernel.cosines.function
-            limit = next(size for size in range(1, limit + 2) if not pays(size, function))
+            limit = max(filter(self._pays, range(1, limit + 1)), default=0)
         try:
             return sketch_for_mean_size(self.kernel, self._given, limit)
         except SizeTooLargeError:

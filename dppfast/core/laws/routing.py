@@ -19,7 +19,7 @@ from dppfast.core.laws.constructors import from_features, from_kernel, log_of
 from dppfast.core.laws.implicit_law import Decomposed, ImplicitLaw, fits_dense_kernel
 from dppfast.core.matrix_checks import check_finite, check_semidefinite
 from dppfast.core.memory import TooLargeError, require_dense_kernel, require_memory
-from dppfast.core.spectra.dense_spectrum import is_valid_and_wide
+from dppfast.core.spectra.dense_spectrum import LARGE, is_valid_and_wide
 from dppfast.core.spectra.factor import Factor
 from dppfast.core.spectra.graded import is_too_wide
 
@@ -34,22 +34,30 @@ class Route(NamedTuple):
     size: int | None
     verbose: bool = False
 
-    def may_defer(self, n_items: int, function: KernelFunction) -> bool:
+    def may_defer(self, n_items: int, function: KernelFunction, log_weights: Floats | None) -> bool:
         """Whether some draws may go through an intermediate sample."""
-        if self.method != "auto":
+        if self.method != "auto" or n_items < LARGE:
             return self.method == "intermediate"
         size = _NOMINAL_SIZE if self.size is None else self.size
-        return not fits_dense_kernel(n_items) or costs.route_pays(n_items, size, function)
+        heaviest = costs.heaviest_of(log_weights)
+        return not fits_dense_kernel(n_items) or costs.route_pays(n_items, size, function, heaviest)
+
+    def may_defer_matrix(self, similarity: Array, quality: Floats | None = None) -> bool:
+        """The same for a matrix, whose diagonal weighs on the items as a quality does."""
+        if len(similarity) < LARGE or similarity.shape[0] != similarity.shape[1]:
+            return self.method == "intermediate"
+        roots = np.sqrt(np.abs(similarity.diagonal())) * (1.0 if quality is None else quality)
+        return self.may_defer(len(similarity), matrix_function(similarity)[0], log_of(roots))
 
 
-def routed_features(
-    X: Any, quality: Floats | None, ridge: float, cosine: bool, route: Route
+def from_features_in_blocks(
+    X: Any, cosine: bool, quality: Floats | None, ridge: float, route: Route
 ) -> Decomposed | ImplicitLaw:
     """As `from_features`, but features that are too wide to decompose are read in blocks."""
     n_items, n_features = X.shape
     function = product_function(cosine, hasattr(X, "toarray"), n_features)
     is_wide = n_features >= n_items and not is_dask_array(X)
-    if not (is_wide and route.may_defer(n_items, function) and has_safe_products(X)):
+    if not (is_wide and route.may_defer(n_items, function, None) and has_safe_products(X)):
         try:
             return from_features(X, quality, ridge, cosine)
         except TooLargeError:
@@ -59,40 +67,42 @@ def routed_features(
     return _deferred(function, _kept(X), quality, ridge, route, decompose)
 
 
-def routed_kernel(
+def from_kernel_in_blocks(
     similarity: Array, quality: Floats | None, ridge: float, route: Route
 ) -> Decomposed | ImplicitLaw:
     """As `from_kernel`, but where that pays the matrix is only checked, and copied."""
-    if route.may_defer(len(similarity), matrix_function(similarity)[0]):
-        require_memory(
-            2 * 8 * similarity.size * (1 + np.iscomplexobj(similarity)),
-            f"Checking a matrix of {len(similarity):,} items",
-            "Pass the features with a named kernel or a function, which forms no matrix.",
-        )
-        if is_valid_and_wide(similarity):
-            return checked_kernel(similarity.copy(), quality, ridge, route)
-        if not fits_dense_kernel(len(similarity)):
-            check_semidefinite(similarity)
-            return checked_kernel(similarity.copy(), quality, ridge, route)
-    return from_kernel(similarity, quality, ridge)
+    law = None
+    if route.may_defer_matrix(similarity, quality):
+        law = if_checked(similarity, quality, ridge, route)
+    return law or from_kernel(similarity, quality, ridge)
 
 
-def checked_kernel(
+def if_checked(
     similarity: Array, quality: Floats | None, ridge: float, route: Route
-) -> Decomposed | ImplicitLaw:
-    """From a matrix that is known to be semidefinite, and is kept."""
-    decompose = partial(_from_kept_matrix, similarity, quality, ridge)
-    return _deferred(*matrix_function(similarity), quality, ridge, route, decompose)
+) -> Decomposed | ImplicitLaw | None:
+    """None if the matrix has a thin factor, or only its spectrum can tell that it is valid."""
+    require_memory(
+        2 * 8 * similarity.size * (1 + np.iscomplexobj(similarity)),
+        f"Checking a matrix of {len(similarity):,} items",
+        "Pass the features with a named kernel or a function, which forms no matrix.",
+    )
+    if not is_valid_and_wide(similarity):
+        if fits_dense_kernel(len(similarity)):
+            return None
+        check_semidefinite(similarity)
+    kept = similarity.copy()
+    decompose = partial(_from_kept_matrix, kept, quality, ridge)
+    return _deferred(*matrix_function(kept), quality, ridge, route, decompose)
 
 
-def routed_function(
+def from_function(
     function: KernelFunction, points: Any, quality: Floats | None, ridge: float, route: Route
 ) -> Decomposed | ImplicitLaw:
     """The similarity is `function` of the rows. It is checked whole, if in doubt and possible."""
     n_items = points.shape[0]
     if not function.is_trusted and route.method == "auto" and fits_dense_kernel(n_items):
-        return routed_kernel(_evaluated(function, points), quality, ridge, route)
-    if not route.may_defer(n_items, function):
+        return from_kernel_in_blocks(_evaluated(function, points), quality, ridge, route)
+    if not route.may_defer(n_items, function, log_of(quality)):
         return from_kernel(_evaluated(function, points), quality, ridge)
     decompose = partial(_from_kept_points, function, quality, ridge)
     return _deferred(function, _kept(points), quality, ridge, route, decompose)

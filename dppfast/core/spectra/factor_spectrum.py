@@ -64,7 +64,11 @@ def factor_spectrum(factor: Factor) -> Spectrum:
     dtype = factor.features.dtype if is_narrow else double_type(factor.features)
     rank, features = len(log_values), factor.features
     is_dense = isinstance(features, np.ndarray)
-    if is_dense and rank >= _LEAST_LAZY_RANK and _LEAST_LAZY_BYTES < features.nbytes < _MOST_LAZY_BYTES:
+    if (
+        is_dense
+        and rank >= _LEAST_LAZY_RANK
+        and _LEAST_LAZY_BYTES < features.nbytes < _MOST_LAZY_BYTES
+    ):
         kept = copy.copy(factor)
         kept.features = features.copy()
         lazy = LazyTiles(n_items, rank, partial(_tiles, kept, prepare, transform, dtype))

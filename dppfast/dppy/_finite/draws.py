@@ -8,7 +8,7 @@ import numpy as np
 from dppfast.core.arrays import Array, Floats, Indices, precision
 from dppfast.core.drawing import eigenvectors
 from dppfast.core.laws import constructors
-from dppfast.core.laws.law import Law
+from dppfast.core.laws.law import Law, RankError
 from dppfast.core.matrix_checks import NotSemidefiniteError, absolute_noise
 from dppfast.core.rng import Random, draw_seed
 from dppfast.core.sequential import chain_rule
@@ -27,10 +27,12 @@ def from_law(law: Law, size: int | None, mode: str, random_state: Any) -> list[i
         sample: list[int] = law.draw(1, size, seed, mode.lower()).items.tolist()
     except NotSemidefiniteError as error:
         raise ValueError(f"The eigenvalues are not all >= 0. {error}") from None
+    except RankError as error:
+        raise rank_error(error.size, error.rank) from None
     except ValueError:
         # Asked only now, because the rank can cost more than a draw.
-        if size is not None and size > law.rank:
-            raise rank_error(size, law.rank) from None
+        if size is not None and size > law.rank_bound:
+            raise rank_error(size, law.rank_bound) from None
         raise
     random.Random(seed).shuffle(sample)  # far cheaper to seed than a NumPy generator
     return sample

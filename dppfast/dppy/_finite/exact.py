@@ -34,7 +34,8 @@ def draw(
     if mode in draws.FAST_MODES and (size is None or polynomials is None):
         if size is not None and process.is_marginal:
             process.require_likelihood(process.law.spectrum.log_values)
-        return draws.from_law(process.law, size, mode, random_state)
+        law = process.law_for(size) if mode == "auto" else process.law
+        return draws.from_law(law, size, mode, random_state)
     rng = check_random_state(random_state)
     if mode == "Chol":
         K = process.checked_K

@@ -1,22 +1,38 @@
 """DPPy's keywords for "vfx" and "alpha", turned into calls of the core's intermediate sampler."""
 
+import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
 
-from dppfast.core.arrays import Array
-from dppfast.core.intermediate.bless import ImplicitKernel
-from dppfast.core.intermediate.poisson import IntermediateSampler, Tuning
-from dppfast.core.rng import Random
+from dppfast.core.arrays import Array, Indices
+from dppfast.core.intermediate import costs
+from dppfast.core.intermediate.functions import from_overloaded
+from dppfast.core.intermediate.kernel import ImplicitKernel
+from dppfast.core.intermediate.pivots import Landmarks
+from dppfast.core.intermediate.sketch import Sketch, make_sketch
+from dppfast.core.intermediate.trials import Trials, UnresolvedError
+from dppfast.core.laws import routing
+from dppfast.core.laws.implicit_law import (
+    SizeTooLargeError,
+    fits_dense_kernel,
+    sketch_for_mean_size,
+)
+from dppfast.core.laws.law import Law, RankError
+from dppfast.core.laws.scaling import solve_increasing
+from dppfast.core.laws.spectral_law import SpectralLaw
+from dppfast.core.rng import draw_seed
 from dppfast.dppy._arguments import as_count, rank_error
 from dppfast.dppy.utils import check_random_state, get_progress_bar
 
 OVERSAMPLING = {"vfx": "rls_oversample_dppvfx", "alpha": "rls_oversample_alphadpp"}
 MODES = tuple(OVERSAMPLING)
-_MAX_TRIES = 1000
-# A mean of exactly k cannot be reached where k is the rank.
-_BELOW_SIZE = 0.25
+_MAX_TRIALS, _SIZE_TRIES = 1000, 20
+# Beyond the dense limit these modes go on past the usual largest size, for as long as memory lasts.
+_LARGEST_PATIENT_SIZE = 250
 
 
 def as_points(X_data: Any) -> Array:
@@ -27,9 +43,10 @@ def as_points(X_data: Any) -> Array:
     return points
 
 
-def as_kernel(eval_L: Callable[..., Any], X_data: Any) -> ImplicitKernel:
-    """The function and its data together."""
-    return ImplicitKernel(eval_L, as_points(X_data))
+def widened_points(X_data: Any) -> Array:
+    """A function of float32 rows would give entries too coarse to tell near copies apart."""
+    points = as_points(X_data)
+    return points.astype(np.float64) if points.dtype == np.float32 else points
 
 
 def positive(value: float, name: str) -> float:
@@ -39,69 +56,146 @@ def positive(value: float, name: str) -> float:
     return float(value)
 
 
+class SetUp:
+    """The work that draws share: of a fixed `size`, or scaled to about `mean_size`, or neither."""
+
+    def __init__(
+        self,
+        eval_L: Callable[..., Any],
+        X_data: Any,
+        size: int | None,
+        mean_size: float | None,
+        oversampling: float,
+    ) -> None:
+        self.eval_L, self.points = eval_L, widened_points(X_data).copy()
+        self.size, self.mean_size, self._oversampling = size, mean_size, oversampling
+        self._latest: tuple[float | None, Trials] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "tuning" in state:  # from 0.1.0, of which only the kernel and the size still serve
+            kernel = state["kernel"]
+            state = vars(SetUp(kernel.function, kernel.points, None, state["mean_size"], 4.0))
+        vars(self).update(state)
+
+    @cached_property
+    def prepared(self) -> tuple[ImplicitKernel, Landmarks, Sketch, float] | Law:
+        """A sketch and the log of L's scale; or the dense law, if a trial would be as large."""
+        kernel = ImplicitKernel(from_overloaded(self.eval_L), self.points)
+        given, size = Landmarks.none(kernel), self.size or self.mean_size
+        fits = fits_dense_kernel(kernel.n_items)
+        limit = costs.LARGEST_SIZE if fits else _LARGEST_PATIENT_SIZE
+        try:
+            if size is None:
+                return kernel, given, sketch_for_mean_size(kernel, given, limit), 0.0
+            if size > limit:
+                raise SizeTooLargeError(f"size={size}")
+        except SizeTooLargeError:
+            if not fits:
+                raise
+            route = routing.Route("ffs", None)
+            law = routing.from_function(kernel.cosines.function, self.points, None, 0.0, route)
+            assert isinstance(law, SpectralLaw)
+            return law if self.mean_size is None else law.with_mean_size(self.mean_size)
+        n_landmarks = max(costs.landmarks_for(size), math.ceil(self._oversampling * size))
+        sketch = make_sketch(kernel, given, n_landmarks)
+        if sketch.is_whole and size > len(sketch.log_values):
+            raise rank_error(size, len(sketch.log_values))
+        if self.mean_size is None:
+            return kernel, given, sketch, 0.0
+        logs = np.append(sketch.log_values, [] if sketch.is_whole else sketch.log_tail)
+        ends = math.log(size / len(logs)) - logs.max(), math.log(100 * size) - logs.min()
+        return kernel, given, sketch, solve_increasing(lambda s: sketch.mean_size(s) - size, *ends)
+
+    def draw(
+        self,
+        seed: int,
+        proposals_for: Callable[[float], float] | None,
+        max_trials: int,
+        on_trial: Callable[[], object],
+    ) -> Indices:
+        """One ascending sample. `proposals_for` gives a trial's length from the (mean) size."""
+        if isinstance(self.prepared, Law):
+            on_trial()
+            return self.prepared.draw(1, self.size, seed).items
+        kernel, given, sketch, log_scale = self.prepared
+        size, rate = max(self.size or sketch.mean_size(log_scale), 1), None
+        if proposals_for is not None:
+            rate = positive(proposals_for(size) / size, "The tuning function's result")
+        if self._latest is None or self._latest[0] != rate:
+            self._latest = rate, Trials(kernel, given, sketch, self.size, rate, log_scale)
+        return self._latest[1].draw_chunk(seed, max_trials, on_trial, 0, 1).items
+
+
+class Relic:
+    """Stands in for the parts of a pickled set-up of 0.1.0."""
+
+    def __new__(cls, *_: object) -> "Relic":
+        return super().__new__(cls)
+
+
 def set_up(
     mode: str,
+    size: int | None,
     mean_size: float | None,
-    kernel: ImplicitKernel,
-    rng: Random,
+    X_data: Any,
+    eval_L: Callable[..., Any],
     params: Mapping[str, Any],
-) -> IntermediateSampler:
-    """The work that later draws share."""
-    own = OVERSAMPLING[mode]
-    tuning = Tuning(
-        lazy=mode == "alpha",
-        oversampling=positive(params.get(own, 4.0), own),
-        bless_oversampling=positive(
-            params.get("rls_oversample_bless", 4.0), "rls_oversample_bless"
-        ),
-        bless_steps=as_count(params.get("nb_iter_bless") or 0, "nb_iter_bless"),
-    )
-    return IntermediateSampler(kernel, mean_size, tuning, rng)
+) -> SetUp:
+    """Check the tuning keywords, though the sketch has no use for those of BLESS."""
+    positive(params.get("rls_oversample_bless", 4.0), "rls_oversample_bless")
+    as_count(params.get("nb_iter_bless") or 0, "nb_iter_bless")
+    oversampling = positive(params.get(OVERSAMPLING[mode], 4.0), OVERSAMPLING[mode])
+    info = SetUp(eval_L, X_data, size, mean_size, oversampling)
+    _ = info.prepared
+    return info
 
 
 def draw(
-    sampler: IntermediateSampler, size: int | None, rng: Random, params: Mapping[str, Any]
+    info: SetUp, mode: str, random_state: Any, params: Mapping[str, Any]
 ) -> tuple[list[int], int]:
-    """A sample in random order, of this size if one is given, and the rejections on the way."""
-    q_func = params.get("q_func")
-    from_q = (lambda mean: q_func(mean) / mean) if q_func else None
-    rate_for = params.get("r_func") if sampler.tuning.lazy else from_q
-    max_trials = as_count(params.get("max_iter", _MAX_TRIES), "max_iter")
-    max_draws = 1 if size is None else params.get("max_iter_size_rejection", _MAX_TRIES)
-    bar = get_progress_bar(unit=" trials") if params.get("verbose") else None
-    on_trial, total = (lambda: None) if bar is None else bar.update, 0
+    """A sample in random order, and the rejections on the way."""
+    rng, tuning = check_random_state(random_state), params.get("q_func")
+    if mode == "alpha":
+        rate_for = params.get("r_func")
+        tuning = (lambda size: rate_for(size) * size) if rate_for else None
+    max_trials = as_count(params.get("max_iter", _MAX_TRIALS), "max_iter")
+    if info.size is not None:
+        # No draw has the wrong size, so all the trials that these keywords allow go to one.
+        tries = params.get("max_iter_size_rejection", _SIZE_TRIES)
+        max_trials *= math.ceil(positive(tries, "max_iter_size_rejection"))
+    bar, trials = get_progress_bar(unit=" trials") if params.get("verbose") else None, count()
+
+    def on_trial() -> None:
+        next(trials)
+        if bar is not None:
+            bar.update()
+
     try:
-        for _ in range(max_draws):
-            items, rejections = sampler.draw(rng, max_trials, rate_for, on_trial)
-            total += rejections
-            if size in (None, len(items)):
-                return rng.permutation(items).tolist(), total
+        items = info.draw(draw_seed(rng), tuning, max_trials, on_trial)
+    except RankError as error:
+        raise rank_error(error.size, error.rank) from None
+    except UnresolvedError as error:
+        raise ValueError(f"{error} If max_iter is low, raise it.") from None
     finally:
         if bar is not None:
             bar.close()
-    raise ValueError(
-        f"None of {max_draws} samples had {size} items. Raise max_iter_size_rejection."
-    )
+    return rng.permutation(items).tolist(), next(trials) - 1
 
 
 def sample(
     mode: str,
     size: int | None,
-    sampler: Any,
+    info: Any,
     X_data: Any,
     eval_L: Callable[..., Any],
     random_state: Any,
     params: Mapping[str, Any],
 ) -> tuple[list[int], Any]:
-    """One sample, and the sampler that drew it, which is the one given if that suits."""
-    rng = check_random_state(random_state)
+    """One sample, and the set-up that drew it, which is the one given if that suits."""
     if size == 0:
-        return [], sampler
-    mean_size = None if size is None else size - _BELOW_SIZE
-    is_ours = isinstance(sampler, IntermediateSampler)
-    if not is_ours or (sampler.mean_size, sampler.tuning.lazy) != (mean_size, mode == "alpha"):
-        kernel = sampler.kernel if is_ours else as_kernel(eval_L, X_data)
-        if size is not None and size > (n_live := int(np.count_nonzero(kernel.diagonal))):
-            raise rank_error(size, n_live)
-        sampler = set_up(mode, mean_size, kernel, rng, params)
-    return draw(sampler, size, rng, params)[0], sampler
+        return [], info
+    if not isinstance(info, SetUp):
+        info = set_up(mode, size, None, X_data, eval_L, params)
+    elif (info.size, info.mean_size) != (size, None):
+        info = set_up(mode, size, None, info.points, info.eval_L, params)
+    return draw(info, mode, random_state, params)[0], info

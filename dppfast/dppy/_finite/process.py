@@ -8,7 +8,10 @@ import numpy as np
 from dppfast._pickles import Migrating
 from dppfast.core.arrays import Array, Floats, widened
 from dppfast.core.drawing.eigenvectors import coin_probabilities
-from dppfast.core.laws import constructors
+from dppfast.core.intermediate.functions import from_overloaded
+from dppfast.core.laws import constructors, routing
+from dppfast.core.laws.implicit_law import ImplicitLaw, fits_dense_kernel
+from dppfast.core.laws.law import Law
 from dppfast.core.laws.spectral_law import SpectralLaw
 from dppfast.core.matrix_checks import check_finite, check_semidefinite
 from dppfast.core.memory import TooLargeError
@@ -17,6 +20,7 @@ from dppfast.dppy._arguments import as_array, require_dense, warn
 from dppfast.dppy._finite.chains import Target
 from dppfast.dppy._finite.draws import projection_rank, take_table_for
 from dppfast.dppy._finite.eigenpairs import Eigenpairs, LogPairs, is_even
+from dppfast.dppy._finite.implicit import widened_points
 from dppfast.dppy.utils import (
     is_equal_to_O_or_1,
     is_orthonormal_columns,
@@ -181,6 +185,32 @@ class Process(Migrating):
             return self._from_matrix(np.tril(matrix) + np.tril(matrix, -1).conj().T)
         except ValueError:
             return self._from_pairs(allow_rounding=False)
+
+    def law_for(self, size: int | None) -> Law:
+        """`law`, or one that needs no decomposition where that is the cheaper way to one draw."""
+        if self.is_stated or self.source not in ("L", "eval_L"):
+            return self.law
+        route = routing.Route("auto", size)
+        if self._is_beyond_dense or route.may_defer_matrix(self.matrix):
+            law = self._undecomposed_law
+            if isinstance(law, ImplicitLaw) and law.takes_route(size, 1):
+                return law
+        return self.law
+
+    @cached_property
+    def _is_beyond_dense(self) -> bool:
+        return self.source == "eval_L" and not fits_dense_kernel(np.shape(self.given["X_data"])[0])
+
+    @cached_property
+    def _undecomposed_law(self) -> Law | None:
+        route = routing.Route("auto", None)
+        if self._is_beyond_dense:
+            function, points = from_overloaded(self.given["eval_L"]), self.given["X_data"]
+            return routing.from_function(function, widened_points(points), None, 0.0, route)
+        try:
+            return routing.if_checked(self.matrix, None, 0.0, route)
+        except ValueError:
+            return None  # `law` puts the fault in DPPy's terms, or overrules it
 
     def _from_matrix(self, matrix: Array) -> SpectralLaw:
         if self.is_marginal:
