@@ -2,13 +2,16 @@
 
 import copy
 from collections.abc import Iterable, Mapping
+from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags, _safe_indexing, indexable
+from sklearn.utils.metadata_routing import UNCHANGED
 from sklearn.utils.validation import validate_data
 
 from dppfast._pickles import RecordsRelease
@@ -407,6 +410,29 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         X, y = indexable(X, y)
         rows = self.sample_indices_ = self.fit(X, y, quality).sample()
         return _safe_indexing(X, rows), None if y is None else _safe_indexing(y, rows)
+
+    def set_fit_resample_request(self, *, quality: bool | str | None = UNCHANGED) -> Self:
+        """Ask an imbalanced-learn pipeline to pass `quality` on, under metadata routing.
+
+        Parameters
+        ----------
+        quality : bool, str or None
+            As in scikit-learn's ``set_fit_request``.
+
+        Returns
+        -------
+        DPPSampler
+            This sampler.
+        """
+        # scikit-learn writes this method itself only if imbalanced-learn was imported before us.
+        import_module("imblearn.base")
+        if not get_config()["enable_metadata_routing"]:
+            raise RuntimeError("First call sklearn.set_config(enable_metadata_routing=True).")
+        requests = self.get_metadata_routing()
+        if quality != UNCHANGED:
+            requests.fit_resample.add_request(param="quality", alias=quality)
+        self._metadata_request = requests
+        return self
 
     @property
     def rank_(self) -> int:

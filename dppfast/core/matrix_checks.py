@@ -15,6 +15,8 @@ _N_PROBES = 2
 # `eigenvalue_noise` assumes entries rounded once. Real kernels come from long sums, so an
 # eigenvalue must be this many times further below zero before the matrix is refused.
 _REFUSAL_MARGIN = 25
+# A matrix that shows no other sign of single precision gets less benefit of the doubt.
+_MARGIN_IN_DOUBLE = 2
 
 
 class NotSemidefiniteError(ValueError):
@@ -28,6 +30,10 @@ class NotSemidefiniteError(ValueError):
         self, lowest: float, highest: float, remedy: str = "add {shift} to its diagonal"
     ) -> None:
         super().__init__(lowest, highest, remedy)
+
+    def with_remedy(self, remedy: str) -> "NotSemidefiniteError":
+        """The same fault, with another way out."""
+        return NotSemidefiniteError(self.args[0], self.args[1], remedy)
 
     def __str__(self) -> str:
         lowest, highest, remedy = self.args
@@ -132,8 +138,16 @@ def tolerated_negative(norm: float, n_items: int, eps: float) -> float:
     `norm` is Frobenius's, which the entries and the eigenvalues give alike. Similarities are often
     computed in single precision whatever type they arrive in, so none is held to more than that.
     """
-    from_sums = _REFUSAL_MARGIN * eigenvalue_noise(norm, n_items, EPS_SINGLE)
+    margin = _REFUSAL_MARGIN if eps >= EPS_SINGLE else _MARGIN_IN_DOUBLE
+    from_sums = margin * eigenvalue_noise(norm, n_items, EPS_SINGLE)
     return from_sums + eps * norm / 2  # the most that storing the entries can have added
+
+
+@np.errstate(over="ignore")
+def was_single(matrix: Array) -> bool:
+    """Whether the entries look computed in single precision, and widened afterwards."""
+    narrow = matrix.astype(np.complex64 if np.iscomplexobj(matrix) else np.float32)
+    return np.array_equal(narrow, matrix) and not np.array_equal(matrix.round(), matrix)
 
 
 def is_semidefinite(matrix: Array, ridge: float = 0.0, eps: float = 0.0) -> bool:
@@ -151,14 +165,20 @@ def is_semidefinite(matrix: Array, ridge: float = 0.0, eps: float = 0.0) -> bool
     # Only entries above 1 make the norm exceed the order, and they must not excuse themselves.
     with np.errstate(over="ignore"):
         norm = min(float(np.linalg.norm(scaled)), len(matrix))
-    on_diagonal += tolerated_negative(norm, len(matrix), max(eps, stored_precision(matrix)))
+    eps = max(eps, stored_precision(matrix))
+    on_diagonal += tolerated_negative(norm, len(matrix), eps)
     on_diagonal += np.minimum(floor * scale * scale, 1e100)
     (cholesky,) = get_lapack_funcs(["potrf"], [scaled])
-    return bool(cholesky(scaled.T, lower=1, clean=0, overwrite_a=1)[1] == 0)
+    if cholesky(scaled.T, lower=1, clean=0, overwrite_a=1)[1] == 0:
+        return True
+    return eps < EPS_SINGLE and was_single(matrix) and is_semidefinite(matrix, ridge, EPS_SINGLE)
 
 
 def check_semidefinite(matrix: Array, ridge: float = 0.0, eps: float = 0.0) -> None:
-    """Raise unless `is_semidefinite`, giving the lowest eigenvalue of `matrix` itself."""
-    if not is_semidefinite(matrix, ridge, eps):
+    """Raise unless `is_semidefinite`, giving the lowest eigenvalue of `matrix` itself.
+
+    It is mostly given scaled parts of a kernel, which hide their precision, so it assumes single.
+    """
+    if not is_semidefinite(matrix, ridge, max(eps, EPS_SINGLE)):
         values = np.linalg.eigvalsh(widened(matrix))
         raise NotSemidefiniteError(min(values[0], matrix.diagonal().real.min()), values[-1])

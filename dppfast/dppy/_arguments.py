@@ -64,7 +64,7 @@ def require_dense(n_items: int) -> None:
     except TooLargeError:
         raise TooLargeError(
             f"A dense kernel of {n_items:,} x {n_items:,} does not fit in memory. The default mode "
-            "on L_gram_factor forms none, nor do the modes 'vfx' and 'alpha' on a kernel function."
+            "forms none from L_gram_factor or a kernel function, nor do 'vfx' and 'alpha'."
         ) from None
 
 

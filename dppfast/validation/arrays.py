@@ -16,8 +16,8 @@ def as_matrix(X: Any, *, keep_sparse: bool = False) -> Any:
     """
     if hasattr(X, "__dask_graph__") and X.__dask_graph__() is not None:
         raise ValueError(
-            "Only DPPSampler.fit reads Dask arrays (of an xarray, X.data), with kernel='linear' or "
-            "'cosine'. For anything else pass X.compute(), if that fits in memory."
+            "Only DPPSampler.fit reads Dask arrays (of an xarray, X.data), and only of features. "
+            "For anything else pass X.compute(), if that fits in memory."
         )
     X = unwrap(X)
     if not (keep_sparse and hasattr(X, "toarray")):

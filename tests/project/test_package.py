@@ -21,6 +21,7 @@ MAY_IMPORT = {
     "files": {"validation", "core"},
     "fermions": {"validation", "core"},
     "dppy": {"validation", "core"},
+    "integrations": {"estimators", "validation", "core"},
     "text": {"files", "estimators", "validation", "core"},
     "cli": {"text", "files", "estimators"},
     "__main__": {"cli"},
@@ -108,7 +109,7 @@ def test_a_draw_works_where_no_cache_can_be_written(tmp_path):
         [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | homes
     )
     assert output.strip() == b"[1]"
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_a_missing_extra_is_one_line(monkeypatch):

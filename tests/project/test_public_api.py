@@ -14,6 +14,8 @@ import dppfast
 from dppfast.cli.arguments import build_parser
 
 DPPY = ["exact_sampling", "mcmc_sampling", "intermediate_sampling", "bless", "utils", "finite_dpps"]
+DPPY += ["multivariate_jacobi_ope", "beta_ensembles", "random_matrices", "exotic_dpps"]
+DPPY += ["exotic_dpps_core"]
 MODULES = ["dppfast", "dppfast.fermions", "dppfast.dppy", *(f"dppfast.dppy.{m}" for m in DPPY)]
 
 

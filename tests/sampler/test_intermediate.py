@@ -140,7 +140,9 @@ def test_a_thin_kernel_serves_any_size_up_to_its_rank(no_room):
 
 def test_wide_sparse_features_beyond_the_dense_limit():
     words = np.random.default_rng(0).zipf(1.3, 300_000) % 200_000
-    counts = sparse.csr_array((np.ones(300_000), (np.arange(300_000) // 5, words)), (60_000, 200_000))
+    counts = sparse.csr_array(
+        (np.ones(300_000), (np.arange(300_000) // 5, words)), (60_000, 200_000)
+    )
     assert len(set(DPPSampler(4, kernel="cosine").fit(counts).sample())) == 4
 
 
@@ -218,7 +220,9 @@ def test_a_draw_never_holds_a_copy_or_an_item_of_no_quality(size, width, decades
     quality = 10.0 ** rng.uniform(-decades, decades, 700) * (rng.random(700) > 0.2)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(implicit_law, "_MOST_FACTOR_ENTRIES", 0)
-        sampler = in_blocks(size, gamma=1.0).fit(4 * rng.normal(size=(60, width))[originals], None, quality)
+        sampler = in_blocks(size, gamma=1.0).fit(
+            4 * rng.normal(size=(60, width))[originals], None, quality
+        )
         samples = sampler.sample(3)
     assert not is_decomposed(sampler)
     assert quality[samples].all()

@@ -12,10 +12,9 @@ import numpy as np
 from dppfast.core.arrays import EPS, EPS_SINGLE, Array, Floats, Indices, double_type, precision
 from dppfast.core.chains import minors
 from dppfast.core.laws.law import RankError
-from dppfast.core.matrix_checks import check_semidefinite
+from dppfast.core.matrix_checks import check_semidefinite, was_single
 from dppfast.core.native.jit import compiled, inlined
 from dppfast.core.rng import Random
-from dppfast.core.spectra.dense_spectrum import was_single
 
 MODES = ("E", "AD", "AED")
 _EXCHANGE, _ADD_DELETE = 0, 1

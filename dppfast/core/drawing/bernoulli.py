@@ -17,7 +17,10 @@ def bernoulli_draws(hazards: Floats, n_samples: int, seed: int) -> Batch:
 
 @compiled
 def _jump_between_heads(hazards: Floats, n_samples: int, seed: int) -> tuple[Indices, Indices]:
-    """An item comes up when a Poisson process of rate 1 has a point in its stretch of hazard."""
+    """Lay the items end to end, each as long as its hazard, and hop along by exponential steps.
+
+    The chance of landing on an item is then that of its coin, and the others are never visited.
+    """
     items, offsets, filled = np.empty(1024, np.int64), np.zeros(n_samples + 1, np.int64), 0
     for sample in range(n_samples):
         state, passed = stream(seed, sample), 0.0

@@ -56,7 +56,8 @@ def _factorise(
                     store(vectors, j * stride + tile * WIDTH, entries)
         for step in range(size):
             if step > 0 and step % _PANEL == 0:
-                # The lowest set bit replays the recursion "left half, update, right half".
+                # A recursive LU does the left half, updates the right half by it, then does that.
+                # The left half that ends here is as long as the lowest set bit of `step`.
                 n_done = step & -step
                 n_next = min(n_done, size - step)
                 _update(vectors, stride, taken, step - n_done, n_done, n_next, pivot_rows)

@@ -82,7 +82,7 @@ def rejection(
 
 @inlined
 def _find_tiles(cumulative: Floats, proposers: Indices, targets: Floats, tiles: Indices) -> None:
-    """Bisect for the tile where each proposer reaches its target, and leave what remains of it."""
+    """Find the tile where each eigenvector's running weight passes its target, and by how much."""
     count = cumulative.shape[1]
     for p in range(_AHEAD):
         tiles[p] = 0
@@ -130,7 +130,10 @@ def accept(basis: Array, row: Array, size: int, n_left: int, u: float, outside: 
 
 @inlined
 def _reflect_away(basis: Array, size: int, last: int, mirror: Array, norm: float) -> None:
-    """Reflect the direction with coordinates `mirror` onto basis row `last`, which is dropped."""
+    """Remove from the basis the direction whose coordinates in it are `mirror`.
+
+    A Householder reflection turns the basis until row `last` points that way; that row is dropped.
+    """
     stride = padded(size)
     length, corner = math.sqrt(norm), math.sqrt(squared(mirror[last]))
     mirror[last] = mirror[last] * (1.0 + length / corner) if corner > 0 else length

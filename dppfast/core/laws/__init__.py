@@ -1,1 +1,1 @@
-"""A decomposed DPP: its draws, its probabilities and its conditionals."""
+"""A DPP in each form that it is held in: its draws, its probabilities and its conditionals."""

@@ -7,7 +7,7 @@ import numpy as np
 from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.core.batch import Batch
 from dppfast.core.laws.implicit_law import ImplicitLaw
-from dppfast.core.laws.law import ImpossibleConditionError, Law, RankError
+from dppfast.core.laws.law import ImpossibleConditionError, Law, RankError, listed
 from dppfast.core.laws.ridge_law import RidgeLaw
 from dppfast.core.laws.spectral_law import SpectralLaw
 
@@ -20,7 +20,7 @@ def condition(law: Law, include: Indices, exclude: Indices) -> Law:
         law = law.parent
     if len(both := np.intersect1d(include, exclude)):
         raise ImpossibleConditionError(
-            f"The items {both.tolist()} are both included and excluded. Name each only once."
+            f"The items {listed(both)} are both included and excluded. Name each only once."
         )
     assert isinstance(law, (SpectralLaw, RidgeLaw, ImplicitLaw))
     return ConditionedLaw(law, include, exclude)

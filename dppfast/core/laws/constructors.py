@@ -6,17 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from dppfast.core.arrays import EPS, EPS_SINGLE, Array, Floats, Indices, precision, resolution_of
+from dppfast.core.arrays import (
+    EPS,
+    EPS_SINGLE,
+    Array,
+    Floats,
+    Indices,
+    resolution_of,
+    stored_precision,
+)
 from dppfast.core.laws.deferred_law import DeferredLaw
 from dppfast.core.laws.marginal_law import MarginalLaw
 from dppfast.core.laws.ridge_law import RidgeLaw
 from dppfast.core.laws.spectral_law import SpectralLaw
-from dppfast.core.matrix_checks import NotSemidefiniteError, absolute_noise, check_orthonormal
+from dppfast.core.matrix_checks import (
+    NotSemidefiniteError,
+    absolute_noise,
+    check_orthonormal,
+    is_semidefinite,
+    was_single,
+)
 from dppfast.core.spectra.dense_spectrum import (
     RoughSpectrum,
     dense_spectrum,
     quick_spectrum,
-    was_single,
 )
 from dppfast.core.spectra.features_spectrum import features_spectrum
 from dppfast.core.spectra.spectrum import Spectrum
@@ -36,17 +49,35 @@ def from_kernel(
 ) -> SpectralLaw | RidgeLaw:
     """L = diag(quality) (similarity + ridge I) diag(quality)."""
     log_quality = log_of(quality)
-    if ridge:
-        return _with_ridge(dense_spectrum(similarity, log_quality), log_quality, ridge)
-    found = quick_spectrum(similarity, log_quality)
+    try:
+        if ridge:
+            return _with_ridge(dense_spectrum(similarity, log_quality), log_quality, ridge)
+        found = quick_spectrum(similarity, log_quality)
+    except NotSemidefiniteError as error:
+        if not ridge or not is_semidefinite(similarity, ridge):
+            raise error.with_remedy("pass ridge={shift}") from None
+        # The ridge cures the similarity, so the two cannot be kept apart.
+        eps = stored_precision(similarity)
+        found = dense_spectrum(similarity + ridge * np.eye(len(similarity)), log_quality, eps)
     return DeferredLaw(found) if isinstance(found, RoughSpectrum) else SpectralLaw(found)
 
 
 def from_marginal(K: Array) -> MarginalLaw:
     """The DPP whose inclusion probabilities are K's minors."""
-    spectrum = dense_spectrum(K)
-    is_widened = spectrum.log_top > math.sqrt(EPS) and was_single(K)
-    return MarginalLaw.from_kernel_spectrum(spectrum, EPS_SINGLE if is_widened else precision(K))
+    try:
+        spectrum = dense_spectrum(K)
+    except NotSemidefiniteError as error:
+        raise error.with_remedy(marginal_remedy(*error.args[:2])) from None
+    eps = stored_precision(K)
+    is_widened = eps < EPS_SINGLE and spectrum.log_top > math.sqrt(EPS) and was_single(K)
+    return MarginalLaw.from_kernel_spectrum(spectrum, EPS_SINGLE if is_widened else eps)
+
+
+def marginal_remedy(lowest: float, highest: float) -> str:
+    """How to bring a matrix with these extreme eigenvalues to a marginal kernel."""
+    shift = max(-1.01 * lowest, 0.0)
+    scale = max(1.02 * (highest + shift), 1.0)
+    return f"pass (K + {shift:.3g} * np.eye(len(K))) / {scale:.3g}, whose eigenvalues lie in [0, 1]"
 
 
 def from_projection(U: Array, check: bool = True, borrow: bool = False) -> SpectralLaw:
@@ -58,14 +89,14 @@ def from_projection(U: Array, check: bool = True, borrow: bool = False) -> Spect
         check_orthonormal(U)
     n_items, rank = U.shape
     vectors = LazyTiles(n_items, rank, partial(_columns, U)) if borrow else Tiles.from_columns(U)
-    return SpectralLaw(Spectrum(np.zeros(rank), vectors, resolution_of(precision(U))))
+    return SpectralLaw(Spectrum(np.zeros(rank), vectors, resolution_of(stored_precision(U))))
 
 
 def from_eigenpairs(values: Array, vectors: Array, marginal: bool = False) -> SpectralLaw:
     """The DPP whose L, or K if `marginal`, has these eigenvalues and orthonormal columns."""
     if not np.isfinite(values).all():
         raise ValueError("An eigenvalue is NaN or infinity. Check the kernel that it came from.")
-    eps, top, lowest = precision(values), values.max(initial=0.0), values.min(initial=0.0)
+    eps, top, lowest = stored_precision(values), values.max(initial=0.0), values.min(initial=0.0)
     if lowest < -max(100 * eps, math.sqrt(EPS)) * top:
         raise NotSemidefiniteError(lowest, top)
     noise = max(absolute_noise(top, eps), -2 * lowest)

@@ -33,6 +33,15 @@ class ImpossibleConditionError(ValueError):
     """The event conditioned on has probability zero."""
 
 
+def listed(items: Indices) -> str:
+    """Item numbers for a message, cut short."""
+    return (
+        str(items.tolist())
+        if len(items) <= 8
+        else f"{items[:4].tolist()} and {len(items) - 4} more"
+    )
+
+
 class Law(Migrating, ABC):
     """A DPP on `n_items` items. A `size` of None is random; an integer conditions on it."""
 

@@ -4,12 +4,12 @@ import math
 from typing import Self
 
 import numpy as np
-from scipy.linalg import svd
 
-from dppfast.core.arrays import EPS, Array, Floats, Indices
+from dppfast.core.arrays import EPS, HALF_PRECISIONS, Array, Floats, Indices
 from dppfast.core.drawing import eigenvectors
-from dppfast.core.laws.law import ImpossibleConditionError
+from dppfast.core.laws.law import ImpossibleConditionError, listed
 from dppfast.core.laws.spectral_law import SpectralLaw, log_volumes, null_space
+from dppfast.core.spectra.graded import thin_svd
 from dppfast.core.spectra.spectrum import Spectrum
 from dppfast.core.tiles import Tiles
 
@@ -27,8 +27,10 @@ class MarginalLaw(SpectralLaw):
     @classmethod
     def from_kernel_spectrum(cls, spectrum: Spectrum, eps: float) -> Self:
         """From the spectrum of K itself, whose entries have the precision `eps`."""
-        noise = 32 * eps + 8 * spectrum.vectors.n_items * EPS
-        if spectrum.log_top > max(25 * noise, math.sqrt(EPS)):
+        # Half precision was rounded only once, and has no digits to spare.
+        is_half = eps in HALF_PRECISIONS.values()
+        noise = (1 if is_half else 32) * eps + 8 * spectrum.vectors.n_items * EPS
+        if spectrum.log_top > max((2 if is_half else 25) * noise, math.sqrt(EPS)):
             raise ValueError(
                 "A marginal kernel's eigenvalues lie in [0, 1], but this one has the eigenvalue "
                 f"{np.exp(spectrum.log_top):.9g}. For a likelihood kernel use kernel='precomputed'."
@@ -87,10 +89,10 @@ class MarginalLaw(SpectralLaw):
         room, axes = np.linalg.eigh(np.eye(rest_space.shape[1]) - excluded.conj().T @ excluded)
         if (least := room.min(initial=1.0)) <= 4 * resolution:
             raise ImpossibleConditionError(
-                f"One of the items {exclude.tolist()} is always in the sample. Exclude fewer."
+                f"One of the items {listed(exclude)} is always in the sample. Exclude fewer."
             )
         roots = self._roots(free) @ (rest_space @ (axes / np.sqrt(room)))
-        vectors, singular_values, _ = svd(roots, full_matrices=False)
+        vectors, singular_values, _ = thin_svd(roots)
         eps = resolution / least
         rank = np.count_nonzero(singular_values > 4 * eps)
         tiles = Tiles.from_columns(
@@ -99,9 +101,12 @@ class MarginalLaw(SpectralLaw):
         spectrum = Spectrum(2 * np.log(singular_values[:rank]), tiles, 4 * eps)
         return MarginalLaw.from_kernel_spectrum(spectrum, eps / 8)
 
-    def greedy(self, size: int, window: int | None, quality: Array | None) -> Indices:
-        """Greedy MAP on L, with a large finite value for each infinite eigenvalue."""
+    def finite_spectrum(self) -> Spectrum:
+        """L's, with a large finite value for each infinite eigenvalue, for greedy MAP."""
         log_values = self.spectrum.log_values
         ceiling = log_values[self.n_sure :].max(initial=0.0) + _LOG_MARGIN_OF_SURE
-        finite = self.spectrum._replace(log_values=np.minimum(log_values, ceiling))
-        return SpectralLaw(finite).greedy(size, window, quality)
+        return self.spectrum._replace(log_values=np.minimum(log_values, ceiling))
+
+    def greedy(self, size: int, window: int | None, quality: Array | None) -> Indices:
+        """Greedy MAP on L."""
+        return SpectralLaw(self.finite_spectrum()).greedy(size, window, quality)

@@ -17,7 +17,7 @@ from dppfast.core.arrays import Array, Floats, Indices, widened
 from dppfast.core.batch import Batch
 from dppfast.core.drawing import eigenvectors
 from dppfast.core.drawing.bernoulli import bernoulli_draws
-from dppfast.core.laws.law import ImpossibleConditionError, Law
+from dppfast.core.laws.law import ImpossibleConditionError, Law, listed
 from dppfast.core.laws.scaling import log_scale_for_mean, solve_increasing
 from dppfast.core.laws.spectral_law import SpectralLaw
 from dppfast.core.memory import require_dense_kernel
@@ -106,7 +106,7 @@ class RidgeLaw(Law):
         return last[1]
 
     def _near(self, size: int) -> _Parts:
-        """Any scale is exact. One within a fraction of a deviation wastes few attempts."""
+        """The parts at a scale whose mean size is near `size`, so that few draws are wasted."""
         target = min(max(size, 0.2), self.rank - 0.2)
         bounds = self._bounds(target)
         coins = eigenvectors.coin_probabilities(self._live + bounds[0])
@@ -188,7 +188,7 @@ class RidgeLaw(Law):
         return len(self.spectrum.log_values)
 
     def _rows_over_diagonal(self, items: Indices | None) -> tuple[Array, float]:
-        """Rows of D^(-1/2) F, which quality no longer grades, and the log of their common scale."""
+        """Rows of D^(-1/2) F, in which the qualities cancel, and the log of their common scale."""
         heaviest = self._live.max() if self.rank else 0.0
         rows = self.spectrum.bulk_rows() if items is None else self.spectrum.factor_rows(items)
         log_diagonal = self.log_diagonal if items is None else self.log_diagonal[items]
@@ -220,7 +220,7 @@ class RidgeLaw(Law):
         """The Schur complement keeps D, and damps A along the included items' rows."""
         if len(dead := include[self.log_diagonal[include] == -np.inf]):
             raise ImpossibleConditionError(
-                f"The items {dead.tolist()} have quality zero and never occur. Raise their quality."
+                f"The items {listed(dead)} have quality zero and never occur. Raise their quality."
             )
         included, log_unit = self._rows_over_diagonal(include)
         _, singular_values, axes = np.linalg.svd(widened(included))

@@ -9,7 +9,7 @@ from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.core.batch import Batch
 from dppfast.core.drawing import eigenvectors
 from dppfast.core.drawing.draw import draw
-from dppfast.core.laws.law import ImpossibleConditionError, Law
+from dppfast.core.laws.law import ImpossibleConditionError, Law, listed
 from dppfast.core.laws.scaling import log_scale_for_mean
 from dppfast.core.spectra.factor import Factor, split_rows
 from dppfast.core.spectra.factor_spectrum import factor_spectrum
@@ -26,10 +26,10 @@ def log_volumes(rows: Array, resolution: float) -> Floats:
 
 
 def null_space(included: Array, include: Indices, resolution: float) -> Array:
-    """The directions that the rows of the included items leave to the others."""
+    """An orthonormal basis of the directions at right angles to the included items' rows."""
     if len(included) > included.shape[1] or log_volumes(included, resolution) == -np.inf:
         raise ImpossibleConditionError(
-            f"The items {include.tolist()} never occur together: one has no weight, or they are "
+            f"The items {listed(include)} never occur together: one has no weight, or they are "
             f"duplicates or linearly dependent (the rank is {included.shape[1]}). Include fewer, "
             "or fit with a ridge."
         )

@@ -10,10 +10,23 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
 
-from dppfast.core.arrays import EPS, EPS_SINGLE, Array, Floats, precision, resolution_of
-from dppfast.core.matrix_checks import NotSemidefiniteError, absolute_noise, check_hermitian
+from dppfast.core.arrays import (
+    EPS,
+    EPS_SINGLE,
+    Array,
+    Floats,
+    resolution_of,
+    stored_precision,
+)
+from dppfast.core.matrix_checks import (
+    NotSemidefiniteError,
+    absolute_noise,
+    check_hermitian,
+    eigenvalue_noise,
+    is_semidefinite,
+    tolerated_negative,
+)
 from dppfast.core.memory import require_dense_kernel
 from dppfast.core.spectra.factor import Factor
 from dppfast.core.spectra.factor_spectrum import factor_spectrum
@@ -28,9 +41,6 @@ _MAX_CONDITION = 1e9
 # A diagonal is even while its entries are within this ratio. The lightest item then loses four of
 # double precision's sixteen digits, or one of single precision's seven.
 _EVEN_RATIO, _EVEN_RATIO_SINGLE = 1e4, 16
-# `_noise` assumes entries rounded once. Real kernels come from long sums, so an eigenvalue must be
-# this many times further below zero before the matrix is refused.
-_REFUSAL_MARGIN = 25
 # A rank below the items divided by this is found about as quickly as the matrix can be checked.
 _THINNESS_THAT_BEATS_CHOLESKY = 8
 
@@ -42,8 +52,9 @@ class _Indefinite(Exception):
 class RoughSpectrum(NamedTuple):
     """A graded L decomposed as it is, for draws in which its light directions have no say.
 
-    What it leaves out or may have wrong sums to exp(`log_doubt`) times the rounding that a draw can
-    bear. `refine` gives the whole spectrum, at several times the cost.
+    Its errors sum to exp(`log_doubt`) times what a probability can bear, so it serves a draw in
+    which an eigenvalue of that size would hardly ever be taken. `refine` gives the whole spectrum,
+    at several times the cost.
     """
 
     spectrum: Spectrum
@@ -65,21 +76,15 @@ def quick_spectrum(
     """As `dense_spectrum`, but stop at a rough one where the rest would be slow."""
     require_dense_kernel(len(similarity), max(similarity.itemsize, 8))
     check_hermitian(similarity)
-    eps = eps or precision(similarity)
+    eps = eps or stored_precision(similarity)
     try:
         return _decompose(similarity, log_quality, eps)
     except _Indefinite:
-        if eps < EPS_SINGLE and was_single(similarity):
+        # It may have been computed in single precision, and widened.
+        if eps < EPS_SINGLE and is_semidefinite(similarity):
             return quick_spectrum(similarity, log_quality, EPS_SINGLE)
     values = np.linalg.eigvalsh(similarity)
     raise NotSemidefiniteError(min(values[0], similarity.diagonal().real.min()), values[-1])
-
-
-@np.errstate(over="ignore")
-def was_single(matrix: Array) -> bool:
-    """Whether the entries look computed in single precision, and widened afterwards."""
-    narrow = matrix.astype(np.complex64 if np.iscomplexobj(matrix) else np.float32)
-    return np.array_equal(narrow, matrix) and not np.array_equal(matrix.round(), matrix)
 
 
 def well_conditioned_spectrum(similarity: Array, log_quality: Floats | None) -> Spectrum | None:
@@ -103,18 +108,14 @@ def is_valid_and_wide(similarity: Array) -> bool:
     It costs one Cholesky factorisation. False may also mean that only the spectrum can tell.
     """
     check_hermitian(similarity)
-    eps = precision(similarity)
+    eps = stored_precision(similarity)
     try:
         weights = 1 / _split_diagonal(similarity, None, eps)[0]
     except _Indefinite:
         return False
-    if looks_thin(similarity, weights, eps, _THINNESS_THAT_BEATS_CHOLESKY):
+    if eps > EPS_SINGLE or looks_thin(similarity, weights, eps, _THINNESS_THAT_BEATS_CHOLESKY):
         return False
-    return _is_surely_semidefinite(rescaled(similarity, weights), eps) or (
-        eps < EPS_SINGLE
-        and was_single(similarity)
-        and _is_surely_semidefinite(rescaled(similarity, weights), EPS_SINGLE)
-    )
+    return is_semidefinite(similarity)
 
 
 def _split_diagonal(
@@ -142,9 +143,10 @@ def _decompose(
     n_items, live = len(roots), log_weights[log_weights > -np.inf]
     if not len(live):
         return Spectrum.empty(n_items)
-    if n_items >= LARGE and (thin := thin_factor(similarity, 1 / roots, eps)) is not None:
+    has_shortcuts = n_items >= LARGE and eps <= EPS_SINGLE  # half precision is too coarse for them
+    if has_shortcuts and (thin := thin_factor(similarity, 1 / roots, eps)) is not None:
         values, vectors = np.linalg.eigh(thin.conj().T @ thin)
-        is_real = values > _noise(values[-1], n_items, eps)
+        is_real = values > eigenvalue_noise(values[-1], n_items, eps)
         thin = thin if is_real.all() else thin @ vectors[:, is_real]
         return factor_spectrum(Factor(thin, log_weights))
 
@@ -153,8 +155,10 @@ def _decompose(
         return plain.spectrum(_rank(plain.values, eps))
     if found := plain.if_well_conditioned(eps):
         return found
-    if n_items >= LARGE and _is_surely_semidefinite(rescaled(similarity, 1 / roots), eps):
-        return plain.rough(eps, partial(_graded, similarity.copy(), roots, log_weights, eps))
+    if has_shortcuts and is_semidefinite(similarity):
+        return plain.rough(
+            eps, partial(_graded_or_single, similarity.copy(), roots, log_weights, eps)
+        )
     return _graded(similarity, roots, log_weights, eps)
 
 
@@ -183,7 +187,7 @@ class _Plain:
 
     def if_well_conditioned(self, eps: float) -> Spectrum | None:
         top, rank = self.values[0], int(self._live.sum())
-        floor = max(_noise(top, len(self.values), eps), top / _MAX_CONDITION)
+        floor = max(eigenvalue_noise(top, len(self.values), eps), top / _MAX_CONDITION)
         return self.spectrum(rank) if self.values[rank - 1] >= floor else None
 
     def rough(self, eps: float, refine: Callable[[], Spectrum]) -> RoughSpectrum:
@@ -196,11 +200,13 @@ class _Plain:
         return RoughSpectrum(self.spectrum(rank), log_doubt, refine)
 
 
-def _is_surely_semidefinite(matrix: Array, eps: float) -> bool:
-    """Whether `_rank` would accept this matrix with a unit diagonal, which is overwritten."""
-    matrix.flat[:: len(matrix) + 1] += _tolerated_negative(1.0, len(matrix), eps) / 2
-    (cholesky,) = get_lapack_funcs(["potrf"], [matrix])
-    return bool(cholesky(matrix.T, lower=1, clean=0, overwrite_a=1)[1] == 0)
+def _graded_or_single(
+    similarity: Array, roots: Floats, log_weights: Floats, eps: float
+) -> Spectrum:
+    try:
+        return _graded(similarity, roots, log_weights, eps)
+    except _Indefinite:
+        return _graded(similarity, roots, log_weights, max(eps, EPS_SINGLE))
 
 
 def _graded(similarity: Array, roots: Floats, log_weights: Floats, eps: float) -> Spectrum:
@@ -226,20 +232,13 @@ def _square_root(matrix: Array, eps: float, max_negative: float = np.inf) -> tup
     return vectors[:, : len(values)] * np.sqrt(values), _row_resolution(values)
 
 
-def _noise(top: float, n_items: int, eps: float) -> float:
-    """The size of eigenvalue that rounding can make, given the top one and entries up to 1."""
-    from_entries = eps * (4 * math.sqrt(n_items) + top / 4)
-    return float(from_entries + max(n_items, 16) * EPS * top)
-
-
-def _tolerated_negative(top: float, n_items: int, eps: float) -> float:
-    return max(_REFUSAL_MARGIN * _noise(top, n_items, eps), math.sqrt(EPS) * top)
-
-
 def _rank(values: Floats, eps: float) -> int:
-    if values[-1] < -_tolerated_negative(values[0], len(values), eps):
+    noise = eigenvalue_noise(values[0], len(values), eps)
+    tolerated = tolerated_negative(float(np.linalg.norm(values)), len(values), eps)
+    if eps < EPS_SINGLE:  # beyond this, the matrix is tried again in single precision
+        tolerated = min(tolerated, max(noise, math.sqrt(EPS) * values[0]))
+    if values[-1] < -tolerated:
         raise _Indefinite
-    noise = _noise(values[0], len(values), eps)
     # A negative eigenvalue measures the noise, which has made positive ones of its size too.
     return int(np.count_nonzero(values > max(noise, -2 * values[-1])))
 

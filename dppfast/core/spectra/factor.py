@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from dppfast.core.arrays import Array, Floats, double_type, precision, resolution_of, widened
+from dppfast.core.arrays import Array, Floats, double_type, resolution_of, stored_precision, widened
 from dppfast.core.matrix_checks import check_finite
 from dppfast.core.native.lanes import WIDTH
 from dppfast.core.tiles import block_length
@@ -91,7 +91,7 @@ class Factor:
         resolution: float | None = None,
     ) -> None:
         self.features, self.unit_rows, self.first_item = features, unit_rows, 0
-        self.resolution = resolution or resolution_of(precision(features))
+        self.resolution = resolution or resolution_of(stored_precision(features))
         self.log_scale, self.log_unit, self.log_spread = log_scale, 0.0, 0.0
         if log_scale is not None and (is_live := log_scale > -np.inf).any():
             self.log_unit = float(log_scale.max())

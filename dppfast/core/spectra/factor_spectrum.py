@@ -12,12 +12,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import svd
 
-from dppfast.core.arrays import Array, Floats, Indices, double_type
+from dppfast.core.arrays import HALF_PRECISIONS, Array, Floats, Indices, double_type
 from dppfast.core.memory import require_memory
 from dppfast.core.spectra import graded
 from dppfast.core.spectra.factor import Block, Factor
+from dppfast.core.spectra.graded import thin_svd
 from dppfast.core.spectra.spectrum import Spectrum
 from dppfast.core.spectra.stored import StoredVectors
 from dppfast.core.tiles import LazyTiles, Tiles
@@ -106,7 +106,9 @@ def _eigenmap(factor: Factor) -> _Eigenmap:
     level = _LEAST_SINGULAR_VALUE * factor.resolution
     pairs = _gram_eigenpairs(gram, None)
     found = _from_gram(pairs)
-    if found is None and not _looks_deficient(pairs):
+    if found is not None and np.ptp(found.log_values) > -2 * math.log(factor.resolution):
+        found = None  # half precision's noise can pass for a well-conditioned direction
+    elif found is None and not _looks_deficient(pairs):
         found = _from_second_gram(factor, pairs, level)
     if found is None:
         row_space, least = _row_space(factor)
@@ -203,8 +205,11 @@ def _row_space(factor: Factor) -> tuple[Array, float]:
     The rows' lengths have no say in either.
     """
     triangle = factor.reduce(_triangle, _merge_triangles)
-    _, singular_values, right = svd(triangle, full_matrices=False)
-    rank = np.count_nonzero(singular_values > factor.resolution * singular_values[0])
+    _, singular_values, right = thin_svd(triangle)
+    # Half precision has no digits to spare, so its noise is held to that of the longest column.
+    is_half = factor.resolution in HALF_PRECISIONS.values()
+    scale = np.linalg.norm(triangle, axis=0).max() if is_half else singular_values[0]
+    rank = np.count_nonzero(singular_values > factor.resolution * scale)
     least = singular_values[rank - 1] / singular_values[0] if rank else 1.0
     return np.asarray(right[:rank].conj().T), float(least)
 

@@ -4,7 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from dppfast.core.arrays import EPS, Floats, is_dask_array, precision, resolution_of
+from dppfast.core.arrays import (
+    EPS,
+    EPS_SINGLE,
+    Floats,
+    is_dask_array,
+    resolution_of,
+    stored_precision,
+)
 from dppfast.core.matrix_checks import check_finite
 from dppfast.core.memory import require_dense_kernel
 from dppfast.core.spectra.dense_spectrum import dense_spectrum, well_conditioned_spectrum
@@ -20,14 +27,14 @@ def features_spectrum(features: Any, log_quality: Floats | None, cosine: bool = 
     if n_features < n_items or is_dask_array(features):
         return factor_spectrum(factor_of(features, log_quality, cosine))
     require_dense_kernel(n_items)
-    resolution = resolution_of(precision(features))
+    resolution = resolution_of(stored_precision(features))
     if hasattr(features, "toarray"):
         directions, log_lengths = _split_sparse(features, log_quality, cosine)
         gram = (directions @ directions.conj().T).toarray()
         return dense_spectrum(gram, log_lengths, max(EPS, resolution**2))
     directions, log_lengths = Block(0, features, log_quality, cosine).split()
     found = well_conditioned_spectrum(directions @ directions.conj().T, log_lengths)
-    if found is not None:
+    if found is not None and resolution <= resolution_of(EPS_SINGLE):
         return found
     # The Gram matrix has squared the condition number, so go back to a square factor.
     square = np.asarray(np.linalg.qr(directions.conj().T, mode="r")).conj().T

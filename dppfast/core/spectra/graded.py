@@ -1,8 +1,9 @@
 """Small eigenvalues to full relative accuracy, however ill-conditioned or graded the factor.
 
-Pivoting on rows writes F = X D Qᴴ, with Q orthonormal, D diagonal and X well conditioned: a
-rank-revealing decomposition. All the range is then in D, so X's Gram matrix is safe to form. Blocks
-find their pivots alone, and the winners play each other.
+A pivot is the row that lies furthest from the span of the pivots before it. Taking them as axes
+writes F = X D Qᴴ, with Q orthonormal, D diagonal and X well conditioned. All the range is then in
+D, so X's Gram matrix is safe to form. To read F only once, each block of rows finds pivots of its
+own, and the pivots of two blocks are merged by pivoting again among those alone.
 """
 
 import math
@@ -18,6 +19,8 @@ from dppfast.core.tiles import squared
 
 _MAX_DECADES = 280
 _TOLERATED_ERROR = 1e-8
+# Divide and conquer counts a workspace of up to 5 n² + 7 n in a 32-bit integer.
+_LARGEST_DIVIDED = 20_000
 # Exact pivoting leaves no entry of X above 1, and pivoting block by block seldom above 2. The
 # remainder of a row that comes out larger than this is therefore magnified noise.
 _LARGEST_TRUE_REMAINDER = 4
@@ -52,7 +55,7 @@ def _pivots(directions: Array, log_lengths: Floats, resolution: float) -> Pivots
 
 @compiled
 def _pivot_order(residuals: Array, log_lengths: Floats, resolution: float) -> Indices:
-    """Modified Gram-Schmidt. A row is dropped once only noise is left of it, however long it is."""
+    """The pivots' positions. A row drops out once only noise is left of it, however long it is."""
     n_rows, n_columns = residuals.shape
     order, norms = np.empty(n_columns, np.int64), np.ones(n_rows)
     axis = np.zeros(n_columns, residuals.dtype)
@@ -127,6 +130,13 @@ def is_too_wide(log_weights: Floats) -> bool:
     return bool(log_weights.max() - lightest > _MAX_DECADES * math.log(10))
 
 
+def thin_svd(matrix: Array, is_graded: bool = False) -> tuple[Array, Floats, Array]:
+    """By divide and conquer, unless the matrix is graded or too large for that."""
+    driver = "gesvd" if is_graded or min(matrix.shape) > _LARGEST_DIVIDED else "gesdd"
+    left, values, right = svd(matrix, full_matrices=False, lapack_driver=driver)
+    return left, values, right
+
+
 def eigenpairs(gram: Array, scales: Floats, resolution: float = 0.0) -> tuple[Floats, Array]:
     """The log eigenvalues of X D² Xᴴ, and the matrix that turns X into its eigenvectors.
 
@@ -137,8 +147,7 @@ def eigenpairs(gram: Array, scales: Floats, resolution: float = 0.0) -> tuple[Fl
     # Divide and conquer is far faster than QR iteration, but only accurate beside the largest
     # value. That will do if the input's own rounding has blurred the smallest as much.
     blur = max(_TOLERATED_ERROR, min(EPS * (resolution / resolution_of(EPS)) ** 2, 1e-5))
-    driver = "gesdd" if EPS / scales.min() < blur else "gesvd"
-    left, singular_values, right = svd(core, lapack_driver=driver)
+    left, singular_values, right = thin_svd(core, is_graded=EPS / scales.min() >= blur)
     # A heavy eigenvector's share of a light direction is tiny. This gives it to full precision.
     below = np.tri(len(core), k=-1, dtype=bool)
     left[below] = (core @ right.conj().T / singular_values)[below]

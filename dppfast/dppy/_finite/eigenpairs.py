@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from dppfast.core.arrays import EPS, Array, Floats, double_type, precision
+from dppfast.core.laws.constructors import marginal_remedy
 from dppfast.core.spectra.spectrum import Spectrum
 from dppfast.dppy._arguments import require_dense
 from dppfast.dppy._finite.draws import log_without_noise
@@ -96,11 +97,14 @@ class Eigenpairs(NamedTuple):
         try:
             (is_in_01 if self.marginal else is_geq_0)(self.values, tolerance)
         except ValueError as error:
-            remedy = (
-                "Pass it as L instead" if self._top > 1 and self.marginal else "Add to its diagonal"
-            )
+            lowest = float(self.values.min())
+            remedy = f"add {-1.01 * lowest:.3g} to its diagonal"
+            if self.marginal:
+                remedy = (
+                    marginal_remedy(lowest, self._top) if lowest < -tolerance else "pass it as L"
+                )
             raise ValueError(
-                f"The kernel has an impossible eigenvalue. {error} {remedy}."
+                f"The kernel has an impossible eigenvalue. {error} To go on, {remedy}."
             ) from None
         return np.asarray(self.values.clip(0, 1 if self.marginal else None))
 

@@ -32,8 +32,6 @@ def draw(
     if process.is_projection and (size is not None or process.is_marginal):
         return _from_projection(process, size, mode, random_state)
     if mode in draws.FAST_MODES and (size is None or polynomials is None):
-        if size is not None and process.is_marginal:
-            process.require_likelihood(process.law.spectrum.log_values)
         law = process.law_for(size) if mode == "auto" else process.law
         return draws.from_law(law, size, mode, random_state)
     rng = check_random_state(random_state)
@@ -41,6 +39,9 @@ def draw(
         K = process.checked_K
         return list(sample_by_thinning(K, rng.random(len(K)))[0].tolist())
     log_values, vectors = process.log_pairs(size)
+    if size is not None and log_values.max(initial=0.0) == np.inf:
+        # K has an eigenvalue 1. DPPy cannot draw that k-DPP, so there is no seed to follow.
+        return draws.from_law(process.law, size, "auto", rng)
     if size is None:
         selected = np.flatnonzero(rng.random(len(log_values)) < coin_probabilities(log_values))
     else:

@@ -27,6 +27,7 @@ from dppfast.core.laws.spectral_law import SpectralLaw
 from dppfast.core.rng import draw_seed
 from dppfast.dppy._arguments import as_count, rank_error
 from dppfast.dppy.utils import check_random_state, get_progress_bar
+from dppfast.validation.containers import as_dense
 
 OVERSAMPLING = {"vfx": "rls_oversample_dppvfx", "alpha": "rls_oversample_alphadpp"}
 MODES = tuple(OVERSAMPLING)
@@ -37,7 +38,7 @@ _LARGEST_PATIENT_SIZE = 250
 
 def as_points(X_data: Any) -> Array:
     """The rows that a kernel function compares, of whatever type it likes."""
-    points = np.asarray(X_data.toarray() if hasattr(X_data, "toarray") else X_data)
+    points = as_dense(X_data)
     if points.ndim != 2 or not points.size:
         raise ValueError(f"X_data must be a matrix with a row an item; got shape {points.shape}.")
     return points

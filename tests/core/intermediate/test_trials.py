@@ -126,7 +126,9 @@ def test_graded_qualities_on_duplicates(quality, size, include, n_landmarks, sta
     similarity = gram(WHOLE_NUMBERS)
     sampler = DPPSampler(size, kernel="precomputed", method="intermediate", random_state=0)
     samples = sampler.fit(similarity, quality=quality).condition(include).sample(500)
-    law = rational_law(similarity, np.where(np.arange(8) == 1, 0, quality) if include else quality, size)
+    law = rational_law(
+        similarity, np.where(np.arange(8) == 1, 0, quality) if include else quality, size
+    )
     assert_follows(samples, conditional(law, include))
 
 
