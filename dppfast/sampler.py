@@ -187,18 +187,15 @@ class DPPSampler(RecordsRelease, BaseEstimator):
             as_amount(self.expected_size, "expected_size", positive=True)
             if self.size is not None:
                 raise ValueError("size fixes the size, so expected_size cannot act. Set only one.")
-        about_l = {
-            "quality": has_quality,
-            "ridge": self.ridge,
-            "expected_size": self.expected_size,
-            "a size by class": is_by_class(self.size),
-            "method='intermediate'": self.method == "intermediate",
-        }
-        if self.kernel in ("marginal", "projection") and any(about_l.values()):
-            raise ValueError(
-                f"{' and '.join(name for name in about_l if about_l[name])} would work on L, but "
-                f"kernel={self.kernel!r} gives K. Leave that out, or use kernel='precomputed'."
-            )
+        given = {"quality": has_quality, "ridge": self.ridge, "expected_size": self.expected_size}
+        if self.kernel not in ("marginal", "projection"):
+            return
+        remedy = f"kernel={self.kernel!r} gives K. Leave that out, or use kernel='precomputed'."
+        if names := [name for name in given if given[name]]:
+            raise ValueError(f"{' and '.join(names)} would change L, but {remedy}")
+        if is_by_class(self.size) or self.method == "intermediate":
+            name = "A size by class" if is_by_class(self.size) else "method='intermediate'"
+            raise ValueError(f"{name} needs blocks of L, but {remedy}")
 
     def _as_matrix(self, X: Any) -> Any:
         if self.kernel in MATRICES or not is_stored(X):

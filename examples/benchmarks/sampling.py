@@ -149,9 +149,6 @@ def weak_spots():
     X = RNG.normal(size=(2000, 20))
     first_draws("dense L, n = 20, k = 2: `fit` and first draw", rbf_kernel(X[:20]), 2)
     first_draws("full-rank L, n = 2,000, k = 20: `fit` and two draws", rbf_kernel(X), 20, count=2)
-    quality = np.where(np.arange(1000) < 3, 1e5, 1.0)
-    graded = quality[:, None] * rbf_kernel(X[:1000]) * quality
-    first_draws("three qualities of 1e5, n = 1,000, k = 20: `fit` and first draw", graded, 20)
 
 
 SECTIONS = {

@@ -17,11 +17,11 @@ def orthonormal(n_items, rank):
     return X @ np.linalg.inv(np.linalg.cholesky(X.T @ X)).T
 
 
-def best_times(*calls, seconds=1.0, min_rounds=3):
+def best_times(*calls, seconds=1.0, min_rounds=3, warm_up=True):
     """The best time of each call, on one BLAS thread, with the calls taking turns."""
     best = [float("inf")] * len(calls)
     with threadpool_limits(1):
-        for call in calls:
+        for call in calls * warm_up:
             call()
         rounds, deadline = 0, time.perf_counter() + seconds
         while rounds < min_rounds or time.perf_counter() < deadline:

@@ -1,8 +1,8 @@
 """Fast Fermion Sampling in its direct form (Sun, Zou and Li).
 
 Step j combines the first j + 1 eigenvectors, with coefficients h, into the one vector that vanishes
-on the items already taken, and draws the next item by that vector's squared entries. The tableau holds
-the h of every later step, and each new item updates it by one step of Gauss-Jordan elimination.
+on the items already taken, and draws the next item by that vector's squared entries. The tableau
+holds the h of every later step, and each new item updates it by Gauss-Jordan elimination.
 """
 
 import numpy as np

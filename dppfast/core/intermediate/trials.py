@@ -52,7 +52,7 @@ class UnresolvedError(ValueError):
 
 
 class _Scoring(NamedTuple):
-    """The gradient of log f: a root of it on the sketch's axes, and one slope for all that is left."""
+    """The gradient of log f: a root of it on the sketch's axes, and one slope for the rest."""
 
     axes: Axes
     triangle: Array

@@ -160,5 +160,5 @@ def test_an_interrupt_while_chunks_are_queued_abandons_them(monkeypatch):
 
     monkeypatch.setattr(ThreadPoolExecutor, "submit", submit_until_interrupted)
     with pytest.raises(KeyboardInterrupt):
-        draw._in_chunks(lambda *_: gate.wait(1), 100, 1e9, 2)
+        draw.in_chunks(lambda *_: gate.wait(1), 100, 1e9, 2)
     assert futures[-1].cancelled()

@@ -108,7 +108,7 @@ def test_what_needs_every_row_is_refused(store):
 
 def test_a_dask_array_is_never_gathered_unasked():
     X = chunked(gaussian(20, 3))
-    for call in (lambda: select(X, 2), lambda: DPPSampler(kernel="rbf").fit(X)):
+    for call in (lambda: select(X, 2), lambda: DPPSampler(kernel="precomputed").fit(X)):
         with pytest.raises(ValueError, match=r"X\.compute\(\)"):
             call()
     with pytest.raises(ValueError, match="compute_chunk_sizes"):
