@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dppfast.core import greedy
-from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.core.arrays import Array, Floats, Indices, stored_precision, widened
 from dppfast.core.greedy.cholesky import Row
 from dppfast.core.greedy.rows import rbf_row
 from dppfast.core.greedy.rules import Rules
@@ -43,8 +43,9 @@ _N_CHECKED = 128
 _MAX_CHECKED_ITEMS = 500
 # A kernel function may lose some digits, as when it takes distances from dot products.
 _FUNCTION_NOISE = 1e-12
-# The log eigenvalue of L that stands in for infinity, above the largest finite one.
-_LOG_MARGIN_OF_SURE = 18.0
+# The largest matrix whose lowest eigenvalue is worth finding, to say what ridge would cure it.
+_MAX_DIAGNOSED_ITEMS = 3000
+_MORE_RIDGE = "pass ridge={shift}"
 
 
 class _Options(TypedDict, total=False):
@@ -181,10 +182,7 @@ def select(
     elif kernel in ("marginal", "projection"):
         picks = _from_marginal(X, kernel, request)
     elif kernel == "precomputed":
-        part = _checked_part(X)
-        entries, items = matrix_function(X)
-        blocks = entries._replace(is_trusted=False), items
-        picks = request.from_rows(X.__getitem__, X.diagonal(), part, blocks=blocks)
+        picks = _from_matrix(X, request)
     else:
         picks = _from_points(X, kernel, gamma, kernel_params, request)
     return picks if gains is None else (picks, gains)
@@ -212,13 +210,13 @@ class _Request(NamedTuple):
         rules = self.rules._replace(limits=(groups, places.copy(), costs, budget))
         try:
             if part is not None:
-                check_semidefinite(part)
+                check_semidefinite(part, eps=stored_precision(diagonal))
             return greedy.from_rows(
                 row, diagonal, *self[:4], rules=rules, gains=self.gains, **options
             )
-        except NotSemidefiniteError:
+        except NotSemidefiniteError as error:
             if not self.ridge:
-                raise
+                raise error.with_remedy(_MORE_RIDGE) from None
 
         # The ridge may cure the similarity, but then the engine cannot keep the two apart.
         def ridged_row(item: int) -> Array:
@@ -229,7 +227,25 @@ class _Request(NamedTuple):
         if part is not None:
             part = part + self.ridge * np.eye(len(part), dtype=part.dtype)
         cured, options = self._replace(ridge=0.0), options | {"blocks": None}
-        return cured.from_rows(ridged_row, diagonal + self.ridge, part, **options)
+        diagonal = (diagonal + self.ridge).astype(diagonal.dtype)
+        try:
+            return cured.from_rows(ridged_row, diagonal, part, **options)
+        except NotSemidefiniteError as error:
+            lowest, highest = np.subtract(error.args[:2], self.ridge)
+            raise NotSemidefiniteError(lowest, highest, _MORE_RIDGE) from None
+
+
+def _from_matrix(X: Array, request: _Request) -> Indices:
+    part, (entries, items) = _checked_part(X), matrix_function(X)
+    blocks = entries._replace(is_trusted=False), items
+    try:
+        return request.from_rows(X.__getitem__, X.diagonal(), part, blocks=blocks)
+    except NotSemidefiniteError:
+        if len(X) > _MAX_DIAGNOSED_ITEMS:
+            raise
+        # The fault was met on a few items, and the whole may need a larger ridge than they do.
+        values = np.linalg.eigvalsh(widened(X))
+        raise NotSemidefiniteError(values[0], values[-1], _MORE_RIDGE) from None
 
 
 def _from_marginal(X: Array, kernel: Kernel, request: _Request) -> Indices:
@@ -243,11 +259,9 @@ def _from_marginal(X: Array, kernel: Kernel, request: _Request) -> Indices:
         return request.from_features(X)
     from dppfast.core.laws.constructors import from_marginal
 
-    spectrum = from_marginal(X).spectrum
-    if not len(log_values := spectrum.log_values):
+    spectrum = from_marginal(X).finite_spectrum()
+    if not len(spectrum.log_values):
         return request.from_features(np.zeros((len(X), 1)))
-    ceiling = log_values.max(initial=0.0, where=log_values < np.inf) + _LOG_MARGIN_OF_SURE
-    spectrum = spectrum._replace(log_values=np.minimum(log_values, ceiling))
     features = spectrum.bulk_rows() * np.exp(spectrum.log_top / 2)
     return request.from_features(features, noise=spectrum.resolution / 8)
 

@@ -228,7 +228,7 @@ def test_a_ridge_can_cure_an_indefinite_similarity():
     large[1:6:2, 1:6:2] = INDEFINITE
     request = {"kernel": "precomputed", "groups": np.arange(600) % 2, "quotas": {1: 2}}
     assert select(large, 4, ridge=0.5, **request).tolist() == [1, 5, 0, 2]
-    with pytest.raises(ValueError, match=r"eigenvalue -0\.12"):
+    with pytest.raises(ValueError, match=r"eigenvalue -0\.22.*pass ridge=0\.224"):
         select(INDEFINITE, 2, kernel="precomputed", ridge=0.1)
 
 

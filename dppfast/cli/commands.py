@@ -137,7 +137,9 @@ def _sample(args: Namespace) -> int:
     else:
         from dppfast import DPPSampler
 
-        sampler = DPPSampler(args.k, random_state=args.seed, **kernel).fit(X)
+        sampler = DPPSampler(
+            args.k, random_state=args.seed, verbose=sys.stderr.isatty(), **kernel
+        ).fit(X)
         for subset in sampler.sample(args.n_samples or 1):
             print(*subset.tolist())
     return 0

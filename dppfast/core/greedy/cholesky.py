@@ -30,7 +30,8 @@ class CholeskyGreedy:
     """The engine for S[i, j] = norms[i] norms[j] cosines(i)[j].
 
     `noise` is the error of one minus a cosine, and `norm_noise` the relative error of a norm.
-    With `random`, each pick is drawn in proportion to its gain.
+    With `random`, each pick is drawn in proportion to its gain. `eps` is the precision in which
+    the entries were stored, if that was below single.
     """
 
     def __init__(
@@ -42,9 +43,10 @@ class CholeskyGreedy:
         noise: float,
         norm_noise: float,
         random: np.random.Generator | None,
+        eps: float = 0.0,
     ) -> None:
         self._cosines, self._norms, self._noise = cosines, norms, noise
-        self._norm_noise, self._random = norm_noise, random
+        self._norm_noise, self._random, self._eps = norm_noise, random, eps
         self._window = window or len(norms)
         self.lengths: Floats = np.hypot(norms, math.sqrt(ridge))
         lengths = np.where(self.lengths > 0, self.lengths, 1.0)
@@ -139,7 +141,7 @@ class CholeskyGreedy:
         norms = self._norms[items]
         block = np.array([self._cosines(item)[items] for item in items])
         np.fill_diagonal(block, 1.0)
-        check_semidefinite(block * norms * norms[:, None])
+        check_semidefinite(block * norms * norms[:, None], eps=self._eps)
         self._noise = max(10 * self._noise, EPS_SINGLE)
 
 

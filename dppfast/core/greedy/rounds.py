@@ -14,7 +14,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from dppfast.core.arrays import Array, Floats, Indices, precision
+from dppfast.core.arrays import Array, Floats, Indices, precision, stored_precision
 from dppfast.core.greedy.blocked import BlockedDraws
 from dppfast.core.greedy.cholesky import CholeskyGreedy, Row
 from dppfast.core.greedy.lazy import NOISE_MARGIN, LazyGreedy, as_readable
@@ -122,7 +122,8 @@ def from_rows(
         scaled *= inverses[item]
         return scaled
 
-    eager = CholeskyGreedy(cosines, norms, ridge, window, noise, _FEATURE_NOISE, rules.random)
+    eps = stored_precision(diagonal)
+    eager = CholeskyGreedy(cosines, norms, ridge, window, noise, _FEATURE_NOISE, rules.random, eps)
     engine: _Greedy = eager
     if blocks and (random := _blocked_random(len(norms), window, rules)):
         engine = BlockedDraws(eager, ImplicitKernel(*blocks, ridge=ridge), noise, random)
