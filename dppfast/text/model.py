@@ -56,5 +56,5 @@ class Model:
     lexicon: Lexicon
     quality: Linear
     reference: Linear | None
-    # Whether an opening "He" needs the sentence before it. To models of 0.1.0 it is only a cost.
-    keeps_antecedents: bool = False
+    # Whether summaries are made to be read alone, at a small cost in ROUGE. Those of 0.1.0 are not.
+    self_contained: bool = False

@@ -338,7 +338,7 @@ def summarize(
 @cache
 def _shipped(recipe: str) -> Model:
     model, _ = load_model(Path(__file__).with_name("models") / f"{recipe}.dppfast")
-    return replace(model, keeps_antecedents=recipe == "default")
+    return replace(model, self_contained=recipe == "default")
 
 
 def _predict(setup: tuple[Model, Request], documents: list[str]) -> str:

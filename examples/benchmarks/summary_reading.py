@@ -44,7 +44,8 @@ def is_outside(sentence, article):
 
 
 def pages(rows):
-    from trafilatura import extract
+    with warnings.catch_warnings(action="ignore"):  # about downloads, which are not used
+        from trafilatura import extract
 
     def strays(texts):
         summaries = zip(map(summarize, texts), rows, strict=True)
@@ -156,7 +157,7 @@ def questions(rows):
 def lookups(rows):
     """A simple question about one article: its query is a highlight, less half of its words."""
     rng, found = np.random.default_rng(0), {1: [], 3: []}
-    for row in rows[1::2]:
+    for row in rows:
         sentences = [sentence.text for sentence in find_sentences(row["article"])]
         highlight = row["highlights"].split("\n")[-1].removesuffix(" .")
         # In this corpus " ." ends a caption, which no summary should hold.

@@ -2,6 +2,8 @@ import json
 import runpy
 from pathlib import Path
 
+from dppfast import Summary
+from dppfast.text.splitting.sentences import split_sentences
 from tests.text.news import corpus
 
 SCRIPT = Path(__file__).parents[2] / "examples" / "benchmarks" / "summary_quality.py"
@@ -11,10 +13,39 @@ def test_the_comparison_cross_validates_any_corpus(tmp_path, capsys):
     rows = [{"article": text, "highlights": key} for text, key in zip(*corpus(12), strict=True)]
     (tmp_path / "rows.jsonl").write_text("\n".join(map(json.dumps, rows)))
     main = runpy.run_path(str(SCRIPT))["main"]
-    main([str(tmp_path / "rows.jsonl"), "--folds", "2", "--sentences", "1", "--no-peers"])
+    main(
+        [
+            str(tmp_path / "rows.jsonl"),
+            "--folds",
+            "2",
+            "--sentences",
+            "1",
+            "--no-peers",
+            "--captions",
+        ]
+    )
     lines = capsys.readouterr().out.splitlines()
     rouge_1 = {
         line.split(" | ")[0]: line.split(" | ")[1].split()[0] for line in lines if " | " in line
     }
     assert float(rouge_1["| Oracle"]) == 100
     assert float(rouge_1["| Lead"]) < 70 < float(rouge_1["| default recipe, map"])
+
+
+def test_the_readers_counts_see_what_they_should(monkeypatch):
+    monkeypatch.syspath_prepend(SCRIPT.parent)
+    script = runpy.run_path(str(SCRIPT.with_name("summary_reading.py")))
+    text = 'Al spoke. "We won. I am glad," he said. He left.'
+    spans = [(0, *span) for span in split_sentences(text)]
+
+    def summary(*indices):
+        chosen = [spans[index] for index in indices]
+        sentences = [text[start:end] for _, start, end in chosen]
+        return Summary(sentences, list(indices), chosen, None, [text], spans)
+
+    assert script["quotes_without_opening"](text, summary(0, 2))
+    assert not script["quotes_without_opening"](text, summary(1, 2))
+    assert script["dangles"](summary(0, 3))
+    assert not script["dangles"](summary(2, 3))
+    assert script["is_outside"]("Sign up for our letter.", text)
+    assert not script["is_outside"]("I am glad", text)

@@ -19,7 +19,7 @@ _CAPTION = re.compile(rf"\((?:{_PLACE}\b|(?:top|inset|[lrc])\)|{_CREDIT})|, {_PL
 _OPENING = re.compile(
     rf"pictured|{_CREDIT}|(?:published|(?:last )?updated|posted)(?::| at \d| on \d)"
     r"|follow .{1,40} on (?:twitter|facebook)|(?:sign up|subscribe) (?:for|to|now)"
-    r"|\W?(?:read(?: more)?|related|see also|watch|video|editor.s note|advertisement):"
+    r"|\W?(?:read(?: more)?|related|see also|watch|video|editor.s note|advertisement|key ?words):"
 )
 _PHRASES = (
     *("(pictured", ", pictured", "is pictured", "are pictured", "(seen here", ", seen here"),
@@ -27,6 +27,7 @@ _PHRASES = (
     *("file photo", "file picture", "stock image", "getty images"),
     *("contributed to this", "contributed reporting", "all rights reserved", "©"),
     *("opinions are my", "opinions are mine", "affiliate link", "post is sponsored"),
+    *("share it with a friend", "share this story", "share this article", "follow us on"),
     *("click here", "scroll down", "our newsletter", "our privacy policy", "site uses cookies"),
 )
 _BYLINE = re.compile(
@@ -45,21 +46,21 @@ def find_prose(sentences: Sequence[str], words: Sequence[list[str]]) -> Array:
     """
     lengths = np.array([len(each) for each in words], dtype=np.int64)
     rules = (
-        [not _is_finished(sentence) for sentence in sentences],
+        [not is_finished(sentence) for sentence in sentences],
         [sentence[0].islower() and not sentence[1:2].isupper() for sentence in sentences],
         [is_furniture(sentence) for sentence in sentences],
-        list(map(is_formula, sentences, lengths.tolist())),
         [_is_listing(each) for each in words],
         lengths < _FEWEST_WORDS,
     )
-    is_prose = np.ones(len(sentences), dtype=bool)
+    is_prose = ~np.array(list(map(is_formula, sentences, words)), dtype=bool)
     for rejected in map(np.asarray, rules):
         if 2 * lengths[rejected].sum() < lengths.sum():
             is_prose &= ~rejected
     return is_prose
 
 
-def _is_finished(sentence: str) -> bool:
+def is_finished(sentence: str) -> bool:
+    """Whether a sentence ends with a stop, as a heading does not."""
     if sentence.endswith(("...", "…")):  # a teaser, cut short
         return False
     return sentence[-1] == "." or FINISHED.search(sentence[-40:]) is not None

@@ -9,25 +9,33 @@ from dppfast.core.arrays import Indices
 
 _MARK = re.compile("[\"“”„«»‘’'「」『』]")
 _KINDS = dict(zip("\"“”„«»‘’'「」『』", "2222gg111cccc", strict=True))
-# An apostrophe can look like either single mark: 'em, the '90s, the players' union.
-_ELISION = re.compile(r"\d\ds?\b|(?:em|n|til|tis|cause)\b")
+# An apostrophe can look like either single mark: 'em, the '90s, Jr.'s, the players' union.
+_ELISION = re.compile(r"\d\ds?\b|(?:s|em|n|til|tis|cause)\b")
 _BEFORE_OPENING = " \t\xa0([—–:"
 # In sentences. A mark that is never answered within so many opened no quotation.
 _LONGEST_QUOTATION, _LONGEST_PARAGRAPH = 60, 15
 
 _LEANS_BACK = re.compile(
-    r"(?:He|She|They|His|Her|Their|Him|Them|Its?|This|That|These|Those|Such|But|And|Or|So|Yet|Nor"
-    r"|However|Instead|Besides|Also|Then|Still|Thus|Hence|Therefore|Moreover|Furthermore|Nevertheless"
+    r"[\"“‘']?(?:He|She|They|His|Her|Their|Him|Them|Its?|This|That|These|Those|Such|But|And|Or|So|Yet|Nor"
+    r"|However|Instead|Besides|Indeed|Also|Then|Still|Thus|Hence|Therefore|Moreover|Furthermore|Nevertheless"
     r"|Nonetheless|Meanwhile|Otherwise|Likewise|Similarly|Consequently|Additionally|Both|Neither"
-    r"|In (?:addition|contrast|other words)(?=,)|For (?:example|instance)|As a result(?=,)"
+    r"|In (?:addition|contrast|fact|it|other words)(?=,)|For (?:example|instance)|As a result(?=,)"
     r"|On the other hand|The (?:latter|former(?=,| is| was)))(?![\w-])"
     r"(?!(?<=This) (?:paper|article|work|year|month|week|weekend|morning|season|summer|winter)\b)"
+)
+_POINTS_ELSEWHERE = re.compile(
+    r"^Here(?:.s| is| are) |(?:Fig(?:ure|\.)|Table|Section|Eq(?:uation|\.)|Appendix)s? \(?\d"
 )
 
 
 def leans_back(sentence: str) -> bool:
     """Whether a sentence opens with an English word such as "He", "This" or "But"."""
     return _LEANS_BACK.match(sentence) is not None
+
+
+def is_incomplete(sentence: str) -> bool:
+    """Whether a sentence asks a question, or points to a figure, a section or a list."""
+    return sentence.endswith("?") or _POINTS_ELSEWHERE.search(sentence) is not None
 
 
 def quotation_openings(sentences: Sequence[str]) -> Indices:
@@ -37,7 +45,7 @@ def quotation_openings(sentences: Sequence[str]) -> Indices:
     """
     openings = np.full(len(sentences), -1)
     opened: dict[str, int] = {}
-    maybe_closed = False
+    spans, maybe_closed = [], False
     for number, sentence in enumerate(sentences):
         for mark in _MARK.finditer(sentence):
             at, kind = mark.start(), _KINDS[mark[0]]
@@ -49,13 +57,15 @@ def quotation_openings(sentences: Sequence[str]) -> Indices:
             if _opens(mark[0], before, after, kind in opened):
                 goes_on = at == 0 and kind in opened and not (kind == "1" and maybe_closed)
                 if goes_on and number - opened[kind] <= _LONGEST_PARAGRAPH:
-                    openings[opened[kind] + 1 : number] = opened[kind]
+                    spans.append((opened[kind], number))
                 opened[kind] = number
                 maybe_closed &= kind != "1"
-            elif kind == "1" and before == "s":
+            elif kind == "1" and before in ("s", "S"):
                 maybe_closed = True
             elif kind in opened and number - (first := opened.pop(kind)) <= _LONGEST_QUOTATION:
-                openings[first + 1 : number + 1] = first
+                spans.append((first, number + 1))
+    for first, end in sorted(spans):  # where quotations nest, the inner one comes last
+        openings[first + 1 : end] = first
     return openings
 
 

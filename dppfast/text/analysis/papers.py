@@ -23,6 +23,10 @@ _ENTRY = re.compile(
 )
 # The references are over where so many sentences in a row cite nothing.
 _LONGEST_ENTRY = 8
+_ABSTRACT = re.compile(r"(?:Abstract|ABSTRACT)(?:$|[:.—–]| [—–A-Z])")
+_AFTER_ABSTRACT = re.compile(r"(?:[1I]\.?\s*)?(?:$|introduction|key ?words|index terms)", re.I)
+# In sentences: how far in an abstract may start, and how long it may be.
+_FRONT_MATTER, _LONGEST_ABSTRACT = 40, 12
 _CAPTION = re.compile(
     r"(?:fig(?:ure|\.)?|table|algorithm|listing|scheme|abb(?:ildung|\.)|tabelle|tableau|figura)"
     r" ?(?:[A-Z]?\.?\d+(?:\.\d+)?[a-z]?|[IVX]+)(?: ?[:|—–]|\.(?: |$)|$| (?-i:(?=[A-Z][a-z]* )))",
@@ -34,7 +38,7 @@ _MATHEMATICS = re.compile(
 )
 # Stray letters and spaced-out punctuation, as subscripts leave behind.
 _STRAY = re.compile(r"(?<!\S)(?:[b-hj-zB-HJ-Z]|[,;)\]+]|\(\d+\))(?!\S)")
-_WORDS_FOR_EACH_SIGN = 10
+_WORDS_FOR_EACH_SIGN, _MOST_NUMBERS = 10, 0.7
 
 
 def find_references(sentences: Sequence[str], opens_paragraph: Sequence[bool]) -> Array:
@@ -56,6 +60,18 @@ def find_references(sentences: Sequence[str], opens_paragraph: Sequence[bool]) -
     return marked
 
 
+def find_abstract(sentences: Sequence[str]) -> Array:
+    """Mark the sentences from a paper's heading "Abstract" to the next heading."""
+    marked = np.zeros(len(sentences), dtype=bool)
+    openings = (n for n, each in enumerate(sentences[:_FRONT_MATTER]) if _ABSTRACT.match(each))
+    if (start := next(openings, None)) is not None:
+        for number, sentence in enumerate(sentences[start : start + _LONGEST_ABSTRACT], start):
+            if marked.any() and _AFTER_ABSTRACT.match(sentence):
+                break
+            marked[number] = len(sentence) > len("Abstract:")
+    return marked
+
+
 def find_captions(sentences: Sequence[str], opens_paragraph: Sequence[bool]) -> Array:
     """Mark each sentence that opens as "Figure 2:" does, and the rest of its paragraph."""
     marked, in_caption = [], False
@@ -66,10 +82,12 @@ def find_captions(sentences: Sequence[str], opens_paragraph: Sequence[bool]) -> 
     return np.array(marked, dtype=bool)
 
 
-def is_formula(sentence: str, n_words: int) -> bool:
-    """Whether a sentence is thick with the signs of mathematics."""
+def is_formula(sentence: str, words: list[str]) -> bool:
+    """Whether a sentence is thick with the signs of mathematics, or is a table's numbers."""
+    if sum(map(str.isdigit, words)) > _MOST_NUMBERS * len(words):
+        return True
     n_signs = len(_MATHEMATICS.findall(sentence))
     if not n_signs:
         return False
     n_signs += len(_STRAY.findall(sentence))
-    return n_signs > 2 or (n_signs > 1 and _WORDS_FOR_EACH_SIGN * n_signs > n_words)
+    return n_signs > 2 or (n_signs > 1 and _WORDS_FOR_EACH_SIGN * n_signs > len(words))

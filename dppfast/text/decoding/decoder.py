@@ -10,8 +10,10 @@ from dppfast.core import greedy
 from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.core.batch import Batch
 from dppfast.core.laws import constructors
-from dppfast.text.analysis.context import leans_back
+from dppfast.text.analysis.candidates import is_finished
+from dppfast.text.analysis.context import is_incomplete, leans_back
 from dppfast.text.analysis.features import lacks_tense, refers_back, splits_quotation
+from dppfast.text.analysis.papers import find_abstract
 from dppfast.text.analysis.passage import Passage
 from dppfast.text.analysis.query import answers_outside_prose, relevance_to
 from dppfast.text.analysis.recipes import Analysis
@@ -42,6 +44,7 @@ _QUERY_WEIGHT = 3.0
 _REPETITION_COST, _REPETITION_STARTS = 0.3, 0.45
 _DANGLING_COST = 0.01
 _FRAGMENT_COST = 0.003
+_INCOMPLETE_COST, _ABSTRACT_GAIN = 0.03, 0.3
 # From this relevance on, a sentence is wanted even without the one that it leans on.
 _ANSWERS = 0.5
 
@@ -133,10 +136,14 @@ class Decoder:
             return None
         passage, sentences = self._analysis.passage, self.sentences
         needed = [passage.openings[sentences]]
-        if self._model.keeps_antecedents:
+        if self._model.self_contained:
+            previous = passage.previous[sentences]
             leans = np.array([leans_back(passage.sentences[number]) for number in sentences])
-            leans &= (passage.positions[sentences] > 0) & (self._relevance < _ANSWERS)
-            needed.append(np.where(leans, passage.previous[sentences], sentences))
+            # A text's first sentence has only its headline to lean on.
+            for first in np.flatnonzero(leans & (passage.positions[sentences] == 0)):
+                leans[first] = is_finished(passage.sentences[previous[first]])
+            leans &= self._relevance < _ANSWERS
+            needed.append(np.where(leans, previous, sentences))
         candidate_of = np.full(len(passage), len(sentences))
         candidate_of[sentences] = np.arange(len(sentences))
         return candidate_of[np.array(needed)]
@@ -175,6 +182,8 @@ class Decoder:
         passage, sentences = self._analysis.passage, self.sentences
         alone = _QUALITY_WEIGHT * self._log_quality + _QUERY_WEIGHT * self._relevance
         alone -= _FRAGMENT_COST * (lacks_tense(passage) | splits_quotation(passage))[sentences]
+        if self._model.self_contained:
+            alone += self._standing_alone()
         alone -= np.average(alone, weights=self.probabilities + 1e-12)
         # An opening "He" costs nothing where the sentence before it is chosen too.
         dangles = (refers_back(passage) & (passage.positions > 0))[sentences]
@@ -183,6 +192,13 @@ class Decoder:
         adjustments = (_DANGLING_COST * (follows | follows.T) - _REPETITION_COST * repeats) / 2
         np.fill_diagonal(adjustments, alone - _DANGLING_COST * dangles)
         return np.asarray(adjustments * min(1, TRAINED_SIZE / self.probabilities.sum()))
+
+    def _standing_alone(self) -> Floats:
+        """Favour a paper's abstract, and charge for what leaves a reader asking."""
+        passage, sentences = self._analysis.passage, self.sentences
+        incomplete = np.array([is_incomplete(passage.sentences[number]) for number in sentences])
+        gains = _ABSTRACT_GAIN * find_abstract(passage.sentences)[sentences]
+        return np.asarray(gains - _INCOMPLETE_COST * incomplete)
 
 
 def _fills_words(request: Request) -> bool:

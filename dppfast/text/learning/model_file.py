@@ -37,7 +37,7 @@ def save_model(path: str | os.PathLike[str], model: Model, parameters: dict[str,
         "n_articles": model.lexicon.n_articles,
         "quality": _describe(model.quality),
         "reference": model.reference and _describe(model.reference),
-        "keeps_antecedents": model.keeps_antecedents,
+        "self_contained": model.self_contained,
         "lexicon": model.lexicon.rows,
         "embedder": described,
     }
@@ -77,9 +77,9 @@ def _build(fields: dict[str, Any], vectors: bytes, encoder: Any) -> Model:
     quality = _linear(fields["quality"], analysis.features())
     if recipe == "paper":
         return Model(recipe, embedder, lexicon, quality, None)
-    keeps_antecedents = fields.get("keeps_antecedents") is True
+    self_contained = fields.get("self_contained") is True
     reference = _linear(fields["reference"], term_features(passage, analysis.terms, np.ones(1)))
-    return Model(recipe, embedder, lexicon, quality, reference, keeps_antecedents)
+    return Model(recipe, embedder, lexicon, quality, reference, self_contained)
 
 
 def _linear(fields: dict[str, Any], known: dict[str, Any]) -> Linear:

@@ -174,7 +174,7 @@ class Stops:
 
     def _ends_elsewhere(self, before: list[str], word: str, next_word: str) -> bool:
         """In another language: whether it is no abbreviation or ordinal, or a sentence follows."""
-        lowered, upcoming = word.lower(), next_word.rstrip(".,;:!?").lower()
+        upcoming = next_word.rstrip(".,;:!?").lower()
         if word.isdigit() or re.fullmatch(r"\d\d?\.?[-–/]\d\d?|[IVX]{2,4}", word):
             is_led = not word.isdigit() or "".join(before).lower() in _BEFORE_ORDINAL
             is_ordinal = is_led or upcoming in _AFTER_ORDINAL or next_word[0].isdigit()

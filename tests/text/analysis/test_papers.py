@@ -18,9 +18,10 @@ ENTRIES = (
         f"{ENTRIES}\nReferences\n\n{ENTRIES.replace('wall', 'pier')}",
         "Figure 2: The harbour wall of Quillby. Storms opened the gaps that are shown in red.",
         "Table 1. The cost of the work on the harbour wall, as the engineers put it.",
+        "Out 1 2005-02-10 2005-02-11 2005-02-14 was printed.",
         "The cost is c = ∑ w i x i , where w ∈ R is the harbour wall of Quillby.",
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_the_apparatus_is_never_chosen(apparatus):
     summary = summarize(f"{' '.join(STORY)}\n\n{apparatus}", 5)
@@ -44,3 +45,10 @@ def test_a_chapter_after_references_is_prose():
     later = [f"Barge number {n} brought its stone to the wall." for n in range(20)]
     text = "\n\n".join([*STORY, "References", ENTRIES, *later])
     assert summarize(text).probabilities[-15:].all()
+
+
+def test_a_papers_abstract_is_favoured():
+    abstract = ["We measure how gulls nest on roofs.", "Most prefer slate to tiles or to thatch."]
+    text = "\n\n".join(["Abstract", " ".join(abstract), "1 Introduction", *STORY])
+    assert summarize(text, 1).sentences[0] in abstract
+    assert summarize(text.replace("Abstract", "Gulls"), 1).sentences[0] in STORY

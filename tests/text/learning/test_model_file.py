@@ -146,3 +146,8 @@ def test_an_unwritable_place_is_noticed(tmp_path):
         archive.check_writable(tmp_path)
     archive.check_writable(tmp_path / "model")
     assert not list(tmp_path.iterdir())
+
+
+def test_only_new_models_are_self_contained(path):
+    assert DPPSummarizer.load(path)._model.self_contained
+    assert not DPPSummarizer.load(FIXTURES / "format-1-default.dppfast")._model.self_contained

@@ -60,7 +60,7 @@ def find_article(
     for wider in (plain, everything):
         if is_too_little(chosen, wider):
             chosen = _densest(blocks, [each.parent for each in containers], sizes, wider)
-    if size(chosen) < min(_SHORT_ARTICLE, size(plain) / 5):
+    if size(chosen) < _SHORT_ARTICLE and size(plain) > max(5 * size(chosen), _SHORTEST_ARTICLE):
         warnings.warn(
             f"only {size(chosen):,} of a page's {size(plain):,} characters of prose were taken for "
             "its article; if that is wrong, pass the article's own text",
@@ -104,14 +104,18 @@ def _continuation(
     found: list[int],
     among: list[int],
 ) -> list[int]:
-    """The rest of an article that adverts cut into several elements of one class."""
+    """The rest of an article that adverts cut into several elements that are styled alike."""
     held = Counter[int]()
     for number in found:
         held[blocks[number].container] += sizes[number]
-    if not held or not (style := containers[max(held, key=held.__getitem__)].style):
+
+    def styles(container: int) -> tuple[str, str]:
+        return containers[container].style, containers[containers[container].parent].style
+
+    if not held or not (usual := styles(max(held, key=held.__getitem__)))[0]:
         return []
     rest = [n for n in among if n > found[-1] and blocks[n].container not in held]
-    rest = [n for n in rest if containers[blocks[n].container].style == style]
+    rest = [n for n in rest if styles(blocks[n].container) == usual]
     # One paragraph to an element is how teasers and notices are laid out too.
     n_in = Counter(blocks[number].container for number in rest if sizes[number])
     return [number for number in rest if n_in[blocks[number].container] > 1]

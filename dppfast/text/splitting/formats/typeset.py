@@ -1,6 +1,7 @@
 """Undoing what typesetting does to text that comes out of a PDF: page breaks and split words."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
@@ -15,6 +16,8 @@ _PAGE_NUMBER = re.compile(r"(?:[-–—] ?)?(?:page )?\d{1,5}(?: ?(?:of|/) ?\d+)
 _IMPRINT = re.compile(r"Proceedings of .*pages \d|.*(?:©|\bc \d{4} [A-Z])|arXiv:\d|Preprint\b")
 # Headers and footers are among so many lines at either end of a page, and are no longer than this.
 _EDGE_LINES, _LONGEST_HEADER = 3, 150
+_SHORT_LINE = 50
+_LIGATURE = re.compile("[\ufb00-\ufb06]")
 _WORD_BREAK = re.compile(r"(?<=[^\W\d_])[-\u2010\xad][ \t]*+\r?\n[ \t]*+(?=([^\W\d_]{1,40}))")
 _LAST_WORD = re.compile(r"[^\W\d_]+$")
 _WORD = re.compile(r"[^\W\d_]++(?:-[^\W\d_]++)?")
@@ -23,7 +26,7 @@ _CONJUNCTIONS = frozenset(["and", "or", "to", "und", "oder", "bzw", "och", "og"]
 
 
 def without_page_breaks(source: str) -> list[Piece]:
-    """Drop page numbers and running heads, and join a sentence that they interrupt."""
+    """Drop page numbers and running heads, join a sentence that they interrupt, and part "ﬁ"."""
     lines = list(within_limit(_LINE.finditer(source), "lines"))
     furniture = _furniture(lines)
     kept = [n for n, line in enumerate(lines) if n not in furniture and line[0] != "\f"]
@@ -40,6 +43,10 @@ def without_page_breaks(source: str) -> list[Piece]:
             edits.append(Piece(last.end(), first.start(), "\n\n" if is_heading else " "))
         elif below > above + 1:
             edits.append(Piece(last.end(), first.start(), "\n\n"))
+        elif last[0].endswith(",") and len(last[0]) > _SHORT_LINE:  # a tall letter opened a gap
+            edits.append(Piece(last.end(), first.start(), "\n"))
+    ligatures = within_limit(_LIGATURE.finditer(source), "ligatures")
+    edits += [Piece(*each.span(), unicodedata.normalize("NFKC", each[0])) for each in ligatures]
     return edited(source, [edit for edit in edits if edit.end > edit.start])
 
 

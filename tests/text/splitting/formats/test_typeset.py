@@ -14,6 +14,7 @@ from dppfast.text.splitting.sentences import find_sentences
         ("pre-\nand post-war", "pre- and post-war"),
         ("long\n\n12\n\n\fslow", "long slow"),
         ("long\n\f- 12 -\n\nslow", "long slow"),
+        ("ﬁrst\n\fslow", "first slow"),
         ("long\n\fslow", "long slow"),
         ("old\n\nPage 3 of 9\n\fQuillby harbour wall", "old Quillby harbour wall"),
         ("construc-\n\n12\n\n\ftion", "construction"),
