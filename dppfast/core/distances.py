@@ -38,8 +38,8 @@ def read_rows(X: Any, items: Indices) -> Any:
 def squared_lengths(rows: Any) -> Floats:
     """The squared length of each dense or sparse row."""
     if hasattr(rows, "toarray"):
-        return np.asarray(rows.multiply(rows).sum(axis=1)).ravel()
-    lengths: Floats = np.einsum("ij,ij->i", rows, rows)
+        return np.asarray(rows.multiply(rows.conj()).sum(axis=1)).real.ravel()
+    lengths: Floats = np.einsum("ij,ij->i", rows.conj(), rows).real
     return lengths
 
 

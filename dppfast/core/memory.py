@@ -57,5 +57,6 @@ def require_dense_kernel(n_items: int, itemsize: int = 8) -> None:
         _DENSE_COPIES * itemsize * n_items**2,
         f"A dense kernel of {n_items:,} x {n_items:,}",
         "Sample with kernel='linear' from fewer features (sklearn.kernel_approximation.Nystroem, "
-        "or TruncatedSVD for sparse input), or use dppfast.select, which forms no kernel.",
+        "or TruncatedSVD for sparse input). Draws from L need no such kernel under method='auto' "
+        "with no expected_size, and nor does dppfast.select.",
     )

@@ -62,7 +62,9 @@ def in_the_cube(points: Array, weights: Array, exponents: Array) -> None:
     panels[0].set(title=f"Jacobi ensemble: {len(points)} points", xlim=(-1, 1), ylim=(-1, 1))
     x = np.linspace(-1, 1, _CURVE_POINTS)[1:-1]
     for axis, (axes, (a, b)) in enumerate(zip(panels[1:], exponents, strict=True)):
-        axes.hist(points[:, axis], _BINS // 2, range=(-1, 1), density=True, weights=weights, alpha=0.6)
+        axes.hist(
+            points[:, axis], _BINS // 2, range=(-1, 1), density=True, weights=weights, alpha=0.6
+        )
         curve = density("beta", x, b + 1, a + 1, loc=-1, scale=2)
         axes.plot(x, curve, _LIMIT_COLOUR, label=f"Weight: a = {a:g}, b = {b:g}")
         axes.set_title(f"Axis {axis}")

@@ -26,14 +26,14 @@ def rbf(n_items):
     return rbf_kernel(np.random.default_rng(0).normal(size=(n_items, 20)))
 
 
-def compare(work, prepare, target, seconds, repeats=1, classes=CLASSES):
+def compare(work, prepare, seconds, repeats=1, classes=CLASSES):
     """`prepare(cls)` gives the call to time. Repeats average over the luck of single draws."""
 
     def repeated(call):
         return lambda: [call() for _ in range(repeats)]
 
     ours, theirs = best_times(*(repeated(prepare(cls)) for cls in classes), seconds=seconds)
-    print_row(work, ours / repeats, "DPPy", theirs / repeats, target)
+    print_row(work, ours / repeats, "DPPy", theirs / repeats)
 
 
 def first_draw(L, size):
@@ -63,23 +63,23 @@ def main(arguments=None):
     large, medium, steps, seconds = (200, 100, 100, 0.0) if quick else (2000, 1000, 10_000, 0.5)
     np.random.seed(0)
     print_header()
-    for name, L, target in (("rank 120", low_rank(large, 120), 15), ("RBF", rbf(large), 2)):
+    for name, L in (("rank 120", low_rank(large, 120)), ("RBF", rbf(large))):
         work = f"construction and one draw, {name}, n = {large:,}, k = 20"
-        compare(work, first_draw(L, 20), target, seconds)
+        compare(work, first_draw(L, 20), seconds)
     for n_items, size in ((20, 2), (20, 5), (100, 5), (100, 20)):
         for name, L in (("half rank", low_rank(n_items, n_items // 2)), ("RBF", rbf(n_items))):
             work = f"construction and one draw, {name}, n = {n_items}, k = {size}"
-            compare(work, first_draw(L, size), 1, seconds / 2, repeats=5)
+            compare(work, first_draw(L, size), seconds / 2, repeats=5)
     L, shape = rbf(medium), f"RBF, n = {medium:,}"
-    compare(f"later draws, {shape}, k = 20", later_draws(L, 20), 15, seconds, repeats=20)
+    compare(f"later draws, {shape}, k = 20", later_draws(L, 20), seconds, repeats=20)
     seeded = later_draws(L, 20, mode="GS")
-    compare(f'later draws, `mode="GS"`, {shape}, k = 20', seeded, None, seconds, repeats=20)
+    compare(f'later draws, `mode="GS"`, {shape}, k = 20', seeded, seconds, repeats=20)
     work = f"construction and {steps:,} MCMC steps, n = {medium:,}, k = 50"
-    compare(work, chain(low_rank(medium, 120) / 120 + 0.1 * np.eye(medium), 50, steps), 20, seconds)
+    compare(work, chain(low_rank(medium, 120) / 120 + 0.1 * np.eye(medium), 50, steps), seconds)
     classes = MultivariateJacobiOPE, TheirJacobi
-    for n_points, target in ((10, None), (20 if quick else 300, 30)):
+    for n_points in (10, 20 if quick else 300):
         work = f"Jacobi ensemble: construction and one draw, {n_points} points in the square"
-        compare(work, jacobi_draw(n_points), target, seconds, repeats=10, classes=classes)
+        compare(work, jacobi_draw(n_points), seconds, repeats=10, classes=classes)
 
 
 if __name__ == "__main__":

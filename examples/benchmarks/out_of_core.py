@@ -54,8 +54,8 @@ def run(path):
     for name, features in [("memmap", X), ("Dask", lazily(path))]:
         calls = partial(sampler.fit, features), partial(sampler.sample, 1000)
         fit, draws, peer = times(*calls, partial(gram_pass, np.asarray(X)))
-        print_row(f"`fit`, {name}", fit, "one `X.T @ X` pass", peer, 1 / 4)
-        print_row(f"1,000 draws, {name}", draws, "that `fit`", fit, 1)
+        print_row(f"`fit`, {name}", fit, "one `X.T @ X` pass", peer)
+        print_row(f"1,000 draws, {name}", draws, "that `fit`", fit)
     whole, tenth = times(*(partial(sampler.fit, X[:n]) for n in (N_ITEMS, N_ITEMS // 10)))
     print_row("`fit`, memmap", whole, "ten times a tenth of the rows", 10 * tenth)
     print(f"\nPeak allocation of `fit`: {peak_megabytes(partial(sampler.fit, X)):.0f} MB", end="; ")

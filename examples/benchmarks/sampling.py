@@ -41,10 +41,10 @@ def dppy_first_draw(size, **kernel):
 
 
 def compare(work, ours, count, *peers):
-    """`ours` makes `count` draws. Each peer is (name, call, its draws, target)."""
+    """`ours` makes `count` draws. Each peer is (name, call, its draws)."""
     mine, *others = best_times(ours, *(peer[1] for peer in peers), seconds=2)
-    for (name, _, draws, target), seconds in zip(peers, others, strict=True):
-        print_row(work, mine / count, name, seconds / draws, target)
+    for (name, _, draws), seconds in zip(peers, others, strict=True):
+        print_row(work, mine / count, name, seconds / draws)
 
 
 def batch(U, count, method, *peers):
@@ -55,7 +55,7 @@ def batch(U, count, method, *peers):
 
 def projection():
     U = orthonormal(100, 5)
-    batch(U, 10_000, "ffs", ("DPPy", dppy_draws(U, 50), 50, 150))
+    batch(U, 10_000, "ffs", ("DPPy", dppy_draws(U, 50), 50))
 
     rotation = orthonormal(1024, 1024)
     U = rotation[:, :64].copy()
@@ -63,13 +63,13 @@ def projection():
     slater = partial(
         ffsim.sample_slater, 1024, range(64), rotation, shots=20, bitstring_type=as_bits
     )
-    batch(U, 500, "ffs", ("DPPy", dppy_draws(U), 1, 40), ("ffsim", slater, 20, 15))
-    batch(U, 500, "rejection", ("DPPy", dppy_draws(U), 1, 80))
+    batch(U, 500, "ffs", ("DPPy", dppy_draws(U), 1), ("ffsim", slater, 20))
+    batch(U, 500, "rejection", ("DPPy", dppy_draws(U), 1))
 
     U = rotation[:, :256].copy()
-    batch(U, 50, "ffs", ("DPPy", dppy_draws(U), 1, 35), ("`getrf`", getrf(U), 1, 1 / 1.5))
+    batch(U, 50, "ffs", ("DPPy", dppy_draws(U), 1), ("`getrf`", getrf(U), 1))
     U = orthonormal(4096, 1024)
-    batch(U, 10, "ffs", ("`getrf`", getrf(U), 1, 1 / 1.3))
+    batch(U, 10, "ffs", ("`getrf`", getrf(U), 1))
 
 
 def one_at_a_time(sampler, count):
@@ -77,48 +77,45 @@ def one_at_a_time(sampler, count):
 
 
 def tall():
-    for n_items, size, target in [(100_000, 50, 5_000), (1_000_000, 20, 50_000)]:
+    for n_items, size in [(100_000, 50), (1_000_000, 20)]:
         U = orthonormal(n_items, size)
         sampler = DPPSampler(kernel="projection", random_state=0).fit(U)
         work = f"n = {n_items:,}, k = {size}, `auto`, after `fit`, batch of 1,000"
-        compare(work, partial(sampler.sample, 1000), 1000, ("DPPy", dppy_draws(U), 1, target))
+        compare(work, partial(sampler.sample, 1000), 1000, ("DPPy", dppy_draws(U), 1))
 
 
 def features():
     X = RNG.normal(size=(100_000, 100))
     theirs = partial(dppy_first_draw, 20, L_gram_factor=X.T)
     work = "k-DPP, k = 20, 100,000 × 100 features"
-    first = ("DPPy", theirs, 1, 4)
+    first = ("DPPy", theirs, 1)
     compare(f"{work}: `fit` and first draw", lambda: DPPSampler(20).fit(X).sample(), 1, first)
-    later = ("DPPy", partial(theirs().sample_exact_k_dpp, 20, random_state=RNG), 1, 1000)
+    later = ("DPPy", partial(theirs().sample_exact_k_dpp, 20, random_state=RNG), 1)
     compare(f"{work}: later calls", one_at_a_time(DPPSampler(20).fit(X), 200), 200, later)
 
 
 def single():
     U = orthonormal(100, 5)
     calls = one_at_a_time(DPPSampler(kernel="projection", random_state=0).fit(U), 500)
-    compare("n = 100, k = 5, one `sample()` a call", calls, 500, ("DPPy", dppy_draws(U, 50), 50, 8))
+    compare("n = 100, k = 5, one `sample()` a call", calls, 500, ("DPPy", dppy_draws(U, 50), 50))
 
 
 def dense():
     X = RNG.normal(size=(2000, 120))
-    for name, L, target in [
-        ("rank 120", X @ X.T, 15),
-        ("full rank (RBF)", rbf_kernel(X[:, :20]), 2),
-    ]:
+    for name, L in [("rank 120", X @ X.T), ("full rank (RBF)", rbf_kernel(X[:, :20]))]:
         sampler = DPPSampler(20, kernel="precomputed")
         compare(
             f"dense L, n = 2,000, k = 20, {name}: `fit` and first draw",
             lambda sampler=sampler, L=L: sampler.fit(L).sample(),
             1,
-            ("DPPy", partial(dppy_first_draw, 20, L=L), 1, target),
+            ("DPPy", partial(dppy_first_draw, 20, L=L), 1),
         )
 
 
 def threads():
     U = orthonormal(1024, 64)
     one, two = (partial(sample_projection, U, 4000, method="ffs", n_jobs=n) for n in (1, 2))
-    compare("n = 1,024, k = 64, two threads", two, 4000, ("one thread", one, 4000, 1.7))
+    compare("n = 1,024, k = 64, two threads", two, 4000, ("one thread", one, 4000))
 
 
 def auto():
@@ -132,7 +129,7 @@ def auto():
         rows.append((ours / min(others), ours / count, min(others) / count, n_items, size, count))
     _, ours, better, n_items, size, count = max(rows)
     work = f"`auto`, worst of {len(rows)} shapes: n = {n_items:,}, k = {size}, batch of {count}"
-    print_row(work, ours, "better method", better, 1 / 1.3)
+    print_row(work, ours, "better method", better)
 
 
 def weak_spots():
@@ -144,7 +141,7 @@ def weak_spots():
         def ours():
             return one_at_a_time(DPPSampler(size, kernel="precomputed").fit(L), count)()
 
-        compare(work, ours, 1, ("DPPy", theirs, 1, None))
+        compare(work, ours, 1, ("DPPy", theirs, 1))
 
     X = RNG.normal(size=(2000, 20))
     first_draws("dense L, n = 20, k = 2: `fit` and first draw", rbf_kernel(X[:20]), 2)

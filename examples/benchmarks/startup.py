@@ -56,14 +56,14 @@ def interruption():
 
 
 def run():
-    print("\n| Work | Measured | Limit |\n|---|---|---|")
-    print(f"| `import dppfast` | {duration(measure(IMPORT))} | 0.3 s |")
+    print("\n| Work | Measured |\n|---|---|")
+    print(f"| `import dppfast` | {duration(measure(IMPORT))} |")
     with tempfile.TemporaryDirectory() as cache:
-        for work, limit in [("on a new machine, compiling", 10), ("in a later process", 1)]:
+        for work in ("on a new machine, compiling", "in a later process"):
             seconds = measure(FIRST_DRAW, NUMBA_CACHE_DIR=cache)
-            print(f"| first `fit` and draw {work} | {duration(seconds)} | {limit} s |")
-    print(f"| Ctrl-C in a long batch on two threads | {duration(interruption())} | 1 s |")
-    print(f"| peak memory of `fit`, 500,000 × 64 float32 | {measure(FIT_MEMORY):.2f} × X | 2 × X |")
+            print(f"| first `fit` and draw {work} | {duration(seconds)} |")
+    print(f"| Ctrl-C in a long batch on two threads | {duration(interruption())} |")
+    print(f"| peak memory of `fit`, 500,000 × 64 float32 | {measure(FIT_MEMORY):.2f} × X |")
 
 
 if __name__ == "__main__":

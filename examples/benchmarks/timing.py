@@ -46,7 +46,7 @@ def print_header():
     pools = [pool for pool in threadpool_info() if re.search("numpy|scipy", pool["filepath"])]
     kernels = sorted({pool.get("architecture", pool["internal_api"]) for pool in pools})
     print(f"{name[1] if name else platform.processor()}; BLAS kernels: {', '.join(kernels)}\n")
-    print("| Work | dppfast | Peer | Peer's time | Speed-up | Target |\n|---|---|---|---|---|---|")
+    print("| Work | dppfast | Peer | Peer's time | Speed-up |\n|---|---|---|---|---|")
 
 
 def print_row(work, ours, peer, theirs, target=None):

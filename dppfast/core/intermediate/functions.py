@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dppfast.core.arrays import Array, Floats, widened
+from dppfast.core.distances import squared_lengths
 from dppfast.core.native.jit import compiled
 from dppfast.core.native.lanes import WIDTH, add_squared_gaps, load, store, zeros
 from dppfast.core.spectra.factor import split_rows, split_sparse_rows
@@ -101,8 +102,7 @@ def _products(cosine: bool, X: Any, Y: Any) -> Any:
 
 
 def _squares(cosine: bool, X: Any) -> Floats:
-    X = abs(widened(X))
-    squares = np.asarray((X.power(2) if hasattr(X, "toarray") else X**2).sum(axis=1)).ravel()
+    squares = squared_lengths(widened(X))
     return np.sign(squares) if cosine else squares
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dppfast.core.arrays import Array, Floats
+from dppfast.core.distances import squared_lengths
 from dppfast.core.drawing.eigenvectors import coin_probabilities
 from dppfast.core.intermediate.kernel import ImplicitKernel, Rows
 from dppfast.core.intermediate.pivots import Landmarks, Pivoting
@@ -157,12 +158,7 @@ def make_sketch(
 @np.errstate(over="ignore", invalid="ignore")  # an overlooked item may be very long
 def _survey(axes: Axes, rows: Rows) -> tuple[Floats, Array]:
     own, log_gains = axes.measure(rows)
-    return np.column_stack([log_gains, squared_lengths(own)]), own @ own.conj().T
-
-
-def squared_lengths(columns: Array) -> Floats:
-    """The squared norm of each column."""
-    return np.asarray(np.einsum("ji,ji->i", columns.conj(), columns).real)
+    return np.column_stack([log_gains, squared_lengths(own.T)]), own @ own.conj().T
 
 
 def _log_chances(log_gains: Floats, log_uniforms: Floats, count: int) -> Floats:

@@ -24,12 +24,13 @@ from scipy.linalg import get_blas_funcs
 
 from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.core.batch import Batch
+from dppfast.core.distances import squared_lengths
 from dppfast.core.drawing import eigenvectors
 from dppfast.core.drawing.draw import draw, in_chunks
 from dppfast.core.intermediate import costs
 from dppfast.core.intermediate.kernel import ImplicitKernel, Rows
 from dppfast.core.intermediate.pivots import Landmarks, Pivoting
-from dppfast.core.intermediate.sketch import Axes, Sketch, sketch_of_pool, squared_lengths
+from dppfast.core.intermediate.sketch import Axes, Sketch, sketch_of_pool
 from dppfast.core.intermediate.squeeze import log_normaliser_bound
 from dppfast.core.matrix_checks import check_semidefinite
 from dppfast.core.memory import require_memory
@@ -63,7 +64,7 @@ class _Scoring(NamedTuple):
         if len(own):
             (multiply,) = get_blas_funcs(["trmm"], [self.triangle, own])
             own = multiply(1.0, self.triangle.T, own.T, side=1, lower=1, overwrite_b=1).T
-        return squared_lengths(own) + np.exp(log_gains + self.log_slope), 0
+        return squared_lengths(own.T) + np.exp(log_gains + self.log_slope), 0
 
 
 class Trials:

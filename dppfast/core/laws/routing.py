@@ -34,7 +34,9 @@ class Route(NamedTuple):
     size: int | None
     verbose: bool = False
 
-    def may_defer(self, n_items: int, function: KernelFunction, log_weights: Floats | None) -> bool:
+    def may_read_blocks(
+        self, n_items: int, function: KernelFunction, log_weights: Floats | None
+    ) -> bool:
         """Whether some draws may go through an intermediate sample."""
         if self.method != "auto" or n_items < LARGE:
             return self.method == "intermediate"
@@ -42,12 +44,12 @@ class Route(NamedTuple):
         heaviest = costs.heaviest_of(log_weights)
         return not fits_dense_kernel(n_items) or costs.route_pays(n_items, size, function, heaviest)
 
-    def may_defer_matrix(self, similarity: Array, quality: Floats | None = None) -> bool:
+    def may_read_matrix_in_blocks(self, similarity: Array, quality: Floats | None = None) -> bool:
         """The same for a matrix, whose diagonal weighs on the items as a quality does."""
         if len(similarity) < LARGE or similarity.shape[0] != similarity.shape[1]:
             return self.method == "intermediate"
         roots = np.sqrt(np.abs(similarity.diagonal())) * (1.0 if quality is None else quality)
-        return self.may_defer(len(similarity), matrix_function(similarity)[0], log_of(roots))
+        return self.may_read_blocks(len(similarity), matrix_function(similarity)[0], log_of(roots))
 
 
 def from_features_in_blocks(
@@ -57,14 +59,14 @@ def from_features_in_blocks(
     n_items, n_features = X.shape
     function = product_function(cosine, hasattr(X, "toarray"), n_features)
     is_wide = n_features >= n_items and not is_dask_array(X)
-    if not (is_wide and route.may_defer(n_items, function, None) and has_safe_products(X)):
+    if not (is_wide and route.may_read_blocks(n_items, function, None) and has_safe_products(X)):
         try:
             return from_features(X, quality, ridge, cosine)
         except TooLargeError:
             if route.method in ("ffs", "rejection"):
                 raise
     decompose = partial(_from_kept_features, quality, ridge, cosine)
-    return _deferred(function, _kept(X), quality, ridge, route, decompose)
+    return _implicit_law(function, _kept(X), quality, ridge, route, decompose)
 
 
 def from_kernel_in_blocks(
@@ -72,7 +74,7 @@ def from_kernel_in_blocks(
 ) -> Decomposed | ImplicitLaw:
     """As `from_kernel`, but where that pays the matrix is only checked, and copied."""
     law = None
-    if route.may_defer_matrix(similarity, quality):
+    if route.may_read_matrix_in_blocks(similarity, quality):
         law = if_checked(similarity, quality, ridge, route)
     return law or from_kernel(similarity, quality, ridge)
 
@@ -92,7 +94,7 @@ def if_checked(
         check_semidefinite(similarity)
     kept = similarity.copy()
     decompose = partial(_from_kept_matrix, kept, quality, ridge)
-    return _deferred(*matrix_function(kept), quality, ridge, route, decompose)
+    return _implicit_law(*matrix_function(kept), quality, ridge, route, decompose)
 
 
 def from_function(
@@ -102,13 +104,13 @@ def from_function(
     n_items = points.shape[0]
     if not function.is_trusted and route.method == "auto" and fits_dense_kernel(n_items):
         return from_kernel_in_blocks(_evaluated(function, points), quality, ridge, route)
-    if not route.may_defer(n_items, function, log_of(quality)):
+    if not route.may_read_blocks(n_items, function, log_of(quality)):
         return from_kernel(_evaluated(function, points), quality, ridge)
     decompose = partial(_from_kept_points, function, quality, ridge)
-    return _deferred(function, _kept(points), quality, ridge, route, decompose)
+    return _implicit_law(function, _kept(points), quality, ridge, route, decompose)
 
 
-def _deferred(
+def _implicit_law(
     function: KernelFunction,
     points: Any,
     quality: Floats | None,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 
 from dppfast.core.arrays import Array, Floats, double_type, resolution_of, stored_precision, widened
+from dppfast.core.distances import squared_lengths
 from dppfast.core.matrix_checks import check_finite
 from dppfast.core.native.lanes import WIDTH
 from dppfast.core.tiles import block_length
@@ -56,7 +57,7 @@ class Block(NamedTuple):
         """F's rows, which may overflow or underflow."""
         rows = widened(self.rows)
         if self.unit_rows:
-            lengths = np.sqrt(np.einsum("ij,ij->i", rows.conj(), rows).real)
+            lengths = np.sqrt(squared_lengths(rows))
             is_safe = lengths.min() > 1e-140 and lengths.max() < 1e140
             rows = rows / lengths[:, None] if is_safe else split_rows(rows)[0]
         return rows if self.log_scale is None else rows * np.exp(self.log_scale)[:, None]

@@ -1,8 +1,8 @@
 """The spectrum of L = F Fᴴ from a tall factor, in a few passes and with no n × n matrix.
 
 The Gram matrix Fᴴ F serves where F is well conditioned, and a second one, of F whitened by the
-first, up to a condition number of about 1e11. Otherwise a tall-skinny QR of the rows' directions
-decides the rank, and `graded` finds the small eigenvalues to full relative accuracy.
+first, up to a condition number of about 1e11. Otherwise the rows' directions alone
+decide the rank, and `graded` finds the small eigenvalues to full relative accuracy.
 """
 
 import copy
@@ -204,18 +204,26 @@ def _row_space(factor: Factor) -> tuple[Array, float]:
 
     The rows' lengths have no say in either.
     """
-    triangle = factor.reduce(_triangle, _merge_triangles)
-    _, singular_values, right = thin_svd(triangle)
+    if factor.resolution**2 > 100 * _GRAM_NOISE:  # squaring loses nothing of single precision
+        values, vectors = np.linalg.eigh(factor.reduce(partial(_gram, _directions), _add))
+        singular_values, right = np.sqrt(values[::-1].clip(0)), vectors[:, ::-1].conj().T
+    else:
+        _, singular_values, right = thin_svd(factor.reduce(_triangle, _merge_triangles))
     # Half precision has no digits to spare, so its noise is held to that of the longest column.
     is_half = factor.resolution in HALF_PRECISIONS.values()
-    scale = np.linalg.norm(triangle, axis=0).max() if is_half else singular_values[0]
+    column_lengths = np.linalg.norm(right.T * singular_values, axis=1)
+    scale = column_lengths.max() if is_half else singular_values[0]
     rank = np.count_nonzero(singular_values > factor.resolution * scale)
     least = singular_values[rank - 1] / singular_values[0] if rank else 1.0
     return np.asarray(right[:rank].conj().T), float(least)
 
 
+def _directions(block: Block) -> Array:
+    return block.split()[0]
+
+
 def _triangle(block: Block) -> Array:
-    return np.asarray(np.linalg.qr(block.split()[0], mode="r"))
+    return np.asarray(np.linalg.qr(_directions(block), mode="r"))
 
 
 def _merge_triangles(upper: Array, lower: Array) -> Array:

@@ -191,7 +191,7 @@ class Process(Migrating):
         if self.is_stated or self.source not in ("L", "eval_L"):
             return self.law
         route = routing.Route("auto", size)
-        if self._is_beyond_dense or route.may_defer_matrix(self.matrix):
+        if self._is_beyond_dense or route.may_read_matrix_in_blocks(self.matrix):
             law = self._undecomposed_law
             if isinstance(law, ImplicitLaw) and law.takes_route(size, 1):
                 return law
