@@ -6,7 +6,8 @@ import numpy as np
 
 from dppfast.text.analysis.passage import Passage
 from dppfast.text.analysis.recipes import Analysis
-from dppfast.text.decoding.decoder import Decoder, Request
+from dppfast.text.decoding.decoder import Decoder
+from dppfast.text.decoding.shortlist import Request
 from dppfast.text.model import Model
 from dppfast.text.splitting.sentences import cut_sentence, find_paragraphs, wording
 from dppfast.text.splitting.words import count_words

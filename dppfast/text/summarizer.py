@@ -17,7 +17,8 @@ from dppfast.quality import LogLinearQuality
 from dppfast.text.analysis.embeddings import as_embedder
 from dppfast.text.analysis.recipes import RECIPES
 from dppfast.text.corpus.workers import map_with_model
-from dppfast.text.decoding.decoder import DECODERS, Request
+from dppfast.text.decoding.decoder import DECODERS
+from dppfast.text.decoding.shortlist import Request
 from dppfast.text.extraction import extract
 from dppfast.text.inputs import Text, as_documents, as_pairs, check_corpus
 from dppfast.text.learning.model_file import load_model, save_model

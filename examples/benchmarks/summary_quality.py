@@ -89,13 +89,14 @@ def is_same_for_two_seeds(documents, summarizer):
 def folds(rows, args):
     """Each part of the rows, with summarizers that have not seen it."""
     limits = {"n_sentences": args.sentences or "auto", "max_words": args.max_words}
+    recipes = RECIPES[:1] if args.no_paper else RECIPES
     if not args.folds:
-        yield rows, {name: DPPSummarizer.pretrained(recipe=name, **limits) for name in RECIPES}
+        yield rows, {name: DPPSummarizer.pretrained(recipe=name, **limits) for name in recipes}
     for fold in range(args.folds):
         seen = [*Corpus(args.train, needs_summaries=True)] if args.train else []
         seen += [row for number, row in enumerate(rows) if number % args.folds != fold]
         X, y = [row.text for row in seen], [row.references[0] for row in seen]
-        fitted = {name: DPPSummarizer(recipe=name, **limits).fit(X, y) for name in RECIPES}
+        fitted = {name: DPPSummarizer(recipe=name, **limits).fit(X, y) for name in recipes}
         yield rows[fold :: args.folds], fitted
 
 
@@ -128,6 +129,7 @@ def main(argv=None):
     parser.add_argument("--folds", type=int, default=0)
     parser.add_argument("--train", nargs="+", default=[], help="training data for every fold")
     parser.add_argument("--no-peers", action="store_true", help="leave out sumy")
+    parser.add_argument("--no-paper", action="store_true", help="leave out the paper's recipe")
     parser.add_argument("--captions", action="store_true", help="also with captions as lines")
     args = parser.parse_args(argv)
     if args.max_words is None:

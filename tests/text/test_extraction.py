@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from dppfast import summarize
 from dppfast.text.analysis.recipes import RECIPES
-from dppfast.text.decoding.decoder import DECODERS, SHORTLIST
+from dppfast.text.decoding.decoder import DECODERS
+from dppfast.text.decoding.shortlist import SHORTLIST
 from dppfast.text.splitting.words import count_words
 from tests.text.news import ARTICLE, STORY, corpus
 
@@ -219,6 +220,11 @@ def test_a_sentence_comes_with_what_it_needs(decoder, limits):
 
 def test_an_answer_inside_a_quotation_brings_its_opening():
     assert summarize(QUOTING, 2, query="waited since last winter").indices == [1, 3]
+
+
+def test_an_answer_is_given_once():
+    reports = [" ".join(STORY), " ".join(STORY).replace("first barges", "first two barges")]
+    assert str(summarize(reports, query="When will the barges arrive?")).count("barges") == 1
 
 
 def test_a_list_item_can_answer_a_query():

@@ -26,7 +26,7 @@ def relevance_to(query: str, analysis: Analysis, embedder: WordVectors | Encoder
     closeness = np.clip(cosines - np.median(cosines), 0, 1)
     is_asked = _is_asked(query, passage)
     if not (is_asked & ~is_function_word).any():
-        return np.asarray(closeness)
+        return np.asarray(_VECTOR * closeness)
 
     asked = is_asked * np.where(is_function_word, _FUNCTION_WORD, 1)
     paragraphs = np.unique(passage.paragraphs, return_inverse=True)[1]

@@ -1,38 +1,31 @@
 """From an analysed text to the numbers of its summary's sentences."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
 from dppfast.core import greedy
-from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.core.arrays import Floats, Indices
 from dppfast.core.batch import Batch
 from dppfast.core.laws import constructors
 from dppfast.text.analysis.candidates import is_finished
 from dppfast.text.analysis.context import is_incomplete, leans_back
 from dppfast.text.analysis.features import lacks_tense, refers_back, splits_quotation
 from dppfast.text.analysis.papers import find_abstract
-from dppfast.text.analysis.passage import Passage
 from dppfast.text.analysis.query import answers_outside_prose, relevance_to
 from dppfast.text.analysis.recipes import Analysis
 from dppfast.text.decoding.budget import Budget
 from dppfast.text.decoding.mbr import ExpectedRouge, most_central
 from dppfast.text.decoding.reference import TRAINED_SIZE, term_features
+from dppfast.text.decoding.shortlist import Request, shortlist
 from dppfast.text.model import Model
 from dppfast.text.splitting.words import count_words
 
 DECODERS = ("mbr", "map", "sample")
-SHORTLIST = 200
 MAX_SUMMARY_SENTENCES = 2_000
-# The DPP's time grows with the cube of its candidates: a long summary has only so many to spare.
-_MOST_SPARE = 300
 # A draw's time grows with the square of its size, so those larger than this are fewer.
 _FULLY_SAMPLED = 50
-# Under a word budget, a sentence below this share of the usual length, or below so many words,
-# is a candidate only if its quality would earn it a place.
-_SHORT, _SHORT_WORDS = 0.5, 8
 
 # What a sentence that answers the query perfectly gains in log-quality.
 _QUERY_TILT = 8.0
@@ -42,22 +35,13 @@ _REFERENCE_LENGTH = 0.6
 _QUALITY_WEIGHT = 0.009
 _QUERY_WEIGHT = 3.0
 _REPETITION_COST, _REPETITION_STARTS = 0.3, 0.45
+# A second copy of an answer, which is at least so similar, gains nothing from the query.
+_SAME_ANSWER = 0.8
 _DANGLING_COST = 0.01
 _FRAGMENT_COST = 0.003
 _INCOMPLETE_COST, _ABSTRACT_GAIN = 0.03, 0.3
 # From this relevance on, a sentence is wanted even without the one that it leans on.
 _ANSWERS = 0.5
-
-
-class Request(NamedTuple):
-    """The summarizer's decoding parameters, checked."""
-
-    n_sentences: int | str | None
-    max_words: int | None
-    decoder: str
-    n_samples: int
-    seed: int
-    query: str | None = None
 
 
 class Decoder:
@@ -83,7 +67,7 @@ class Decoder:
             may_open = is_candidate & (lengths <= (request.max_words or np.inf))
             if (is_whole := is_candidate & may_open[analysis.passage.openings]).any():
                 is_candidate = is_whole
-        self.sentences, self._size = _shortlist(
+        self.sentences, self._size = shortlist(
             analysis.passage, is_candidate, log_quality, lengths, request
         )
         self._relevance = relevance[self.sentences]
@@ -100,7 +84,7 @@ class Decoder:
         self._similarity = analysis.similarity(self.sentences)
         self._dpp = constructors.from_kernel(self._similarity, np.exp(self._log_quality))
         self.probabilities = self._dpp.inclusion_probabilities(self._size)
-        wanted = np.inf if _fills_words(request) else self._size or 0
+        wanted = np.inf if request.fills_words else self._size or 0
         self._budget = Budget(lengths[self.sentences], request.max_words or np.inf, wanted)
 
     def decode(self) -> Indices:
@@ -172,7 +156,7 @@ class Decoder:
         log_rates = self._model.reference(features)
         rates = np.exp(log_rates - log_rates.max())
         length = float(probabilities @ passage.lengths / min(probabilities.sum(), 1))
-        if not _fills_words(self._request):
+        if not self._request.fills_words:
             length *= _REFERENCE_LENGTH
         counts = passage.matrix(passage.counts, self.sentences)
         return ExpectedRouge(counts, rates, length, self._adjustments())
@@ -190,6 +174,9 @@ class Decoder:
         follows = dangles[:, None] & (sentences[:, None] == sentences + 1)
         repeats = np.maximum(self._similarity - _REPETITION_STARTS, 0) ** 2
         adjustments = (_DANGLING_COST * (follows | follows.T) - _REPETITION_COST * repeats) / 2
+        if self._relevance.any():
+            lesser = np.minimum.outer(self._relevance, self._relevance)
+            adjustments -= _QUERY_WEIGHT * lesser * (self._similarity > _SAME_ANSWER) / 2
         np.fill_diagonal(adjustments, alone - _DANGLING_COST * dangles)
         return np.asarray(adjustments * min(1, TRAINED_SIZE / self.probabilities.sum()))
 
@@ -199,37 +186,3 @@ class Decoder:
         incomplete = np.array([is_incomplete(passage.sentences[number]) for number in sentences])
         gains = _ABSTRACT_GAIN * find_abstract(passage.sentences)[sentences]
         return np.asarray(gains - _INCOMPLETE_COST * incomplete)
-
-
-def _fills_words(request: Request) -> bool:
-    return request.n_sentences == "auto" and request.max_words is not None
-
-
-def _shortlist(
-    passage: Passage, is_candidate: Array, log_quality: Floats, lengths: Indices, request: Request
-) -> tuple[Indices, int | None]:
-    """The sentences that the DPP is built on, best first, and the size of its draws."""
-    max_words = request.max_words or np.inf
-    order = np.lexsort((-log_quality, passage.is_apparatus & ~is_candidate, ~is_candidate))
-    if not (is_candidate & (lengths <= max_words)).any():
-        return order[:1], 1
-    order = order[lengths[order] <= max_words]
-    candidates = order[is_candidate[order]]
-    size = request.n_sentences
-    if _fills_words(request):
-        if lengths.sum() <= max_words:
-            return order, len(order)
-        size = int(np.searchsorted(np.cumsum(lengths[candidates]), max_words, side="right"))
-    elif isinstance(size, str):
-        size = TRAINED_SIZE
-    assert not isinstance(size, str)
-    if size is not None and size > len(candidates):
-        # Headlines and the like make up the number only where the prose runs out.
-        return order[:size], min(size, len(order))
-    if request.max_words is not None:
-        is_padding = lengths[candidates] < max(
-            _SHORT * np.median(lengths[is_candidate]), _SHORT_WORDS
-        )
-        is_padding[: size or TRAINED_SIZE] = False
-        candidates = candidates[~is_padding]
-    return candidates[: max(SHORTLIST, (size or 0) + min(size or 0, _MOST_SPARE))], size

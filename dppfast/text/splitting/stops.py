@@ -78,6 +78,7 @@ _ABBREVIATIONS = _words(
 _INITIALS_OR_NO_VOWEL = re.compile(
     r"[b-df-hj-np-tv-xzбвгджзклмнпрстфхцчшщ]{1,4}|[^\W\d_](?:\.[^\W\d_]{1,2})*"
 )
+_LONGEST_ABBREVIATION = 6
 _FIRST_SYLLABIC = "\u3040"
 # So many characters on each side of a stop tell English from other languages.
 _SURROUNDINGS = 120
@@ -155,7 +156,7 @@ class Stops:
             # "Why?" she asked. Only a writer who never uses capitals starts a sentence so.
             return stop["stop"] != ";" and self._is_uncased(start, stop)
         if stop["footnote"]:  # unlike "Fig.2 Shows" and "v.2 Beta"
-            is_word = len(word) > 2 and word.isalpha() and not _BEFORE_NUMBER.fullmatch(word)
+            is_word = len(word) > 2 and word[-1].islower() and not _BEFORE_NUMBER.fullmatch(word)
             return next_word[0].isupper() and bool(is_word or stop["closers"] or word[-1:] == ")")
         if not is_full_stop or (stop["closers"] and not stop["closers"].startswith(")")):
             return True
@@ -166,7 +167,10 @@ class Stops:
         word = re.split(r"--|[—–?!]|\.\.+", word)[-1]
         in_english = breaks_between(word, next_word)
         if is_lower:
-            elsewhere = self._is_uncased(start, stop)
+            # A name such as "dpkg" may start a sentence, but more often the stop cuts a word short.
+            is_whole = len(word) > _LONGEST_ABBREVIATION and not word.endswith("str")
+            is_cut = word.isdigit() or _is_abbreviation(word)
+            elsewhere = not is_cut and (is_whole or self._is_uncased(start, stop))
         else:
             elsewhere = self._ends_elsewhere(words[-2:-1], word, next_word)
         # Judging the language takes time, and seldom matters.

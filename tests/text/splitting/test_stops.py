@@ -21,6 +21,7 @@ from dppfast.text.splitting.sentences import find_sentences
         "Le vent vient de l’est.| Il y en a 15.| Pierre en veut 3, cf. p. 4.",
         "—¿Por qué? —preguntó la Sra. Vane.| Vive en la avda. Mayor, junto al mar.| Pedro no.",
         "«Почему?» — спросил он.| Он жил в г. Москве на ул. Мира в 1990 г.| Потом он уехал.",
+        "Das ist die Paketverwaltung.| dpkg ist ein Teil von ihr.",
         "Mødet er den 3. oktober på bl.a. rådhuset.| Det er åbent.",
         "Kokous on 3. lokakuuta klo 12.| Se on avoin.",
         "Γιατί περιμένεις;| Πάμε τώρα.",

@@ -1,0 +1,62 @@
+"""What was asked for, and the sentences among which it is sought."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dppfast.core.arrays import Array, Floats, Indices
+from dppfast.text.analysis.passage import Passage
+from dppfast.text.decoding.reference import TRAINED_SIZE
+
+SHORTLIST = 200
+# The DPP's time grows with the cube of its candidates: a long summary has only so many to spare.
+_MOST_SPARE = 300
+# Under a word budget, a sentence below this share of the usual length, or below so many words,
+# is a candidate only if its quality would earn it a place.
+_SHORT, _SHORT_WORDS = 0.5, 8
+
+
+class Request(NamedTuple):
+    """The summarizer's decoding parameters, checked."""
+
+    n_sentences: int | str | None
+    max_words: int | None
+    decoder: str
+    n_samples: int
+    seed: int
+    query: str | None = None
+
+    @property
+    def fills_words(self) -> bool:
+        """Whether the word budget alone sets the summary's size."""
+        return self.n_sentences == "auto" and self.max_words is not None
+
+
+def shortlist(
+    passage: Passage, is_candidate: Array, log_quality: Floats, lengths: Indices, request: Request
+) -> tuple[Indices, int | None]:
+    """The sentences that the DPP is built on, best first, and the size of its draws."""
+    max_words = request.max_words or np.inf
+    order = np.lexsort((-log_quality, passage.is_apparatus & ~is_candidate, ~is_candidate))
+    if not (is_candidate & (lengths <= max_words)).any():
+        return order[:1], 1
+    order = order[lengths[order] <= max_words]
+    candidates = order[is_candidate[order]]
+    size = request.n_sentences
+    if request.fills_words:
+        if lengths.sum() <= max_words:
+            return order, len(order)
+        size = int(np.searchsorted(np.cumsum(lengths[candidates]), max_words, side="right"))
+    elif isinstance(size, str):
+        size = TRAINED_SIZE
+    assert not isinstance(size, str)
+    if size is not None and size > len(candidates):
+        # Headlines and the like make up the number only where the prose runs out.
+        return order[:size], min(size, len(order))
+    if request.max_words is not None:
+        is_padding = lengths[candidates] < max(
+            _SHORT * np.median(lengths[is_candidate]), _SHORT_WORDS
+        )
+        is_padding[: size or TRAINED_SIZE] = False
+        candidates = candidates[~is_padding]
+    return candidates[: max(SHORTLIST, (size or 0) + min(size or 0, _MOST_SPARE))], size
