@@ -45,7 +45,8 @@ class DPPSummarizer(RecordsRelease, BaseEstimator):
     n_sentences : int, "auto" or None, default="auto"
         "auto" is three, or as many as fit where `max_words` is given. None lets the DPP choose.
     max_words : int, default=None
-        Never exceeded. Where no sentence fits, the best one is cut at a word.
+        Never exceeded, and not padded with a poor sentence. Where no sentence fits, the best one
+        is cut at a word.
     recipe : {"default", "paper"}, default="default"
         The features, similarity and MBR utility. "paper" is the published method, and is weaker.
     embedder : object or path, default=None
@@ -57,7 +58,7 @@ class DPPSummarizer(RecordsRelease, BaseEstimator):
     decoder : {"mbr", "map", "sample"}, default="mbr"
         The best of many draws by minimum Bayes risk, the greedy mode of the DPP, or one draw.
     n_samples : int, default=400
-        The number of draws for "mbr".
+        The number of draws for "mbr". A summary of over 50 sentences gets fewer.
     n_jobs : int, default=None
         Workers for `fit`, `predict` and `score`, through joblib. Results do not depend on it.
     random_state : int, RandomState, Generator or None, default=0

@@ -18,7 +18,8 @@ class Summary(RecordsRelease):
     ----------
     sentences : list of str
         The chosen sentences in reading order, in the author's own characters; only markup is
-        left out, and a line break inside a sentence becomes a space.
+        left out, a line break inside a sentence becomes a space, and a word that was split
+        between two lines is joined.
     indices : list of int
         Their numbers among all sentences, counted through the documents in turn.
     spans : list of (document, start, end)

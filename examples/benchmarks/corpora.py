@@ -23,8 +23,6 @@ from timing import print_header, print_row
 from dppfast.cli import main
 from dppfast.files.corpora import Corpus
 
-TARGET = 1.6
-
 
 def write_corpus(path, sources, n_articles):
     with path.open("w") as file:
@@ -83,7 +81,7 @@ def compare(sources, n_articles, ways):
             (one, expected), (two, output) = (WAYS[way](n, corpus, warm_up) for n in (1, 2))
             if output != expected:
                 raise SystemExit("two workers gave other summaries than one")
-            print_row(f"{n_articles:,} articles, two workers, {way}", two, "one", one, TARGET)
+            print_row(f"{n_articles:,} articles, two workers, {way}", two, "one", one)
 
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ def article(rows):
     ours, theirs = best_times(
         lambda: summarizer.predict(texts), lambda: [sumy_peer.lex_rank([text]) for text in texts]
     )
-    print_row("an article", ours / len(texts), "sumy LexRank", theirs / len(texts), 1)
+    print_row("an article", ours / len(texts), "sumy LexRank", theirs / len(texts))
 
 
 def command(_):
@@ -48,7 +48,7 @@ def command(_):
     ours, theirs = best_times(
         partial(run, *DPPFAST, "summarize", ARTICLE), partial(run, sys.executable, "-c", imports)
     )
-    print_row("a warm `dppfast summarize`", ours, f"`{imports}`", theirs, 0.5)
+    print_row("a warm `dppfast summarize`", ours, f"`{imports}`", theirs)
 
 
 def book(rows):

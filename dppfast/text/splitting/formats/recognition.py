@@ -29,7 +29,7 @@ _MARKDOWN = re.compile(
 
 def extract_prose(source: str) -> Prose:
     """What a reader of `source` would read: all of a plain text, and the prose of a marked one."""
-    unmarked = source.lstrip("\ufeff")
+    unmarked = re.sub(r"\r(?!\r?\n)", "\n", source.lstrip("\ufeff"))
     prose = Prose([Piece(len(source) - len(unmarked), len(source), unmarked)])
     if is_subtitles(prose.text):
         return Prose(subtitle_pieces(prose.text), prose)
@@ -41,8 +41,8 @@ def extract_prose(source: str) -> Prose:
         return Prose(html_pieces(prose.text), prose)
     if "\f" in prose.text:  # its formulas and tables may look like any markup
         prose = Prose(without_page_breaks(prose.text), prose)
-    elif _MARKDOWN.search(with_newlines := re.sub(r"\r(?!\n)", "\n", prose.text)):
-        return Prose(markdown_pieces(with_newlines), prose)
+    elif _MARKDOWN.search(prose.text):
+        return Prose(markdown_pieces(prose.text), prose)
     elif _has_block_tags(prose.text):
         return Prose(html_pieces(prose.text), prose)
     elif is_inline_html(prose.text):

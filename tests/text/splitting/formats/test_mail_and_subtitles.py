@@ -30,7 +30,7 @@ def mail(cte="8bit", charset="utf-8", kinds=("plain", "html")):
 
 
 @pytest.mark.parametrize("kinds", [("plain", "html"), ("html",)])
-@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("charset", ["utf-8", "cp1252"])
 @pytest.mark.parametrize("cte", ["8bit", "quoted-printable", "base64"])
 def test_an_email_gives_its_body(cte, charset, newline, kinds):
@@ -74,6 +74,7 @@ SRT = subtitles("", "{n}\n00:00:{n},000 --> 00:00:{n},900\n<i>{text}</i>\n\n")
         SRT,
         "\ufeff" + SRT.replace("\n", "\r\n"),
         SRT.replace("\n\n", "\n"),
+        SRT.replace("\n", "\r"),
         subtitles("WEBVTT\n\nNOTE Unsaid.\n\n",
                   "c{n}\n00:{n}.000 --> 00:{n}.900 line:0\n<v Al>{text}\n\n"),
         subtitles("WEBVTT\n\n", "00:{n}.000 --> 00:{n}.900\n[gulls]\n- {text}\n{text}\n\n"),
@@ -81,7 +82,7 @@ SRT = subtitles("", "{n}\n00:00:{n},000 --> 00:00:{n},900\n<i>{text}</i>\n\n")
         subtitles("[Script Info]\n",
                   "Dialogue: 0,0:00:{n}.00,0:00:{n}.90,A,,0,0,0,,{{\\i1}}{text}\n"),
     ],
-    ids=range(7),
+    ids=range(8),
 )  # fmt: skip
 def test_subtitles_give_whole_sentences(source):
     assert sentences(source) == STORY
