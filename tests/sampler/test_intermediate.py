@@ -161,7 +161,10 @@ def test_a_file_that_changes_after_fit_is_noticed(tmp_path):
     mapped = np.load(tmp_path / "X.npy", mmap_mode="r+")
     sampler = pickle.loads(pickle.dumps(in_blocks(4).fit(mapped)))
     sampler.sample()
+    copied = DPPSampler(2, kernel="rbf").fit(mapped)
+    before = copied.sample(5, random_state=0)
     mapped[:] = X[::-1]
+    assert_array_equal(copied.sample(5, random_state=0), before)
     with pytest.raises(ValueError, match="changed since fit"):
         sampler.sample(5)
 

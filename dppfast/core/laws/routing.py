@@ -106,6 +106,8 @@ def from_function(
         return from_kernel_in_blocks(_evaluated(function, points), quality, ridge, route)
     if not route.may_read_blocks(n_items, function, log_of(quality)):
         return from_kernel(_evaluated(function, points), quality, ridge)
+    if isinstance(points, np.memmap) and route.method == "auto" and fits_dense_kernel(n_items):
+        points = np.asarray(points)  # few enough to copy, so the file need not outlive `fit`
     decompose = partial(_from_kept_points, function, quality, ridge)
     return _implicit_law(function, _kept(points), quality, ridge, route, decompose)
 
