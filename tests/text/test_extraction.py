@@ -239,6 +239,11 @@ def test_a_word_budget_is_not_padded(method):
     assert set(summarize(text, max_words=29, **method).sentences) < set(STORY)
 
 
+@every_method
+def test_a_word_budget_holds_where_every_sentence_is_asked_for(method):
+    assert 0 < n_words(summarize(" ".join(STORY), 6, max_words=30, **method)) <= 30
+
+
 def test_a_long_summary_has_its_size():
     summary = summarize("\n\n".join(corpus(130)[0]), 500)
     assert len(set(summary.sentences)) == 500

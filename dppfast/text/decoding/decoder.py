@@ -72,7 +72,8 @@ class Decoder:
         )
         self._relevance = relevance[self.sentences]
         self._log_quality = np.clip(log_quality[self.sentences], -100, 100)
-        self._is_settled = self._size == len(self.sentences)
+        all_fit = lengths[self.sentences].sum() <= (request.max_words or np.inf)
+        self._is_settled = self._size == len(self.sentences) and (all_fit or self._size == 1)
         if self._is_settled:
             self.probabilities = np.ones(len(self.sentences))
             return

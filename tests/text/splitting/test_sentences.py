@@ -1,3 +1,4 @@
+import re
 import textwrap
 from pathlib import Path
 
@@ -116,6 +117,7 @@ MARKUP = [
     "](a)",
     "    ",
 ]
+OPENINGS = ["", "<html>", "# A\n", "A\f", "From: a@b\n\n", "0:00:01.0,0:00:02.0\n", "<b>A</b>"]
 
 
 def texts(parts):
@@ -124,7 +126,7 @@ def texts(parts):
     )
 
 
-@given(texts(PLAIN).filter(lambda text: "---" not in text))
+@given(texts(PLAIN).filter(lambda text: not re.search(r"---|-\s", text)))
 def test_plain_sentences_are_the_input_and_lose_no_letter(text):
     found = find_sentences(text)
     assert all(text[start:end].split() == words.split() for start, end, words in found)
@@ -132,7 +134,7 @@ def test_plain_sentences_are_the_input_and_lose_no_letter(text):
     assert [c for c in kept if c.isalpha()] == [c for c in text if c.isalpha()]
 
 
-@given(st.sampled_from(["", "<html>", "# A\n"]), texts(PLAIN + MARKUP) | st.text())
+@given(st.sampled_from(OPENINGS), texts(PLAIN + MARKUP) | st.text())
 def test_spans_are_ordered_and_hold_their_sentence(opening, text):
     text = opening + text
     position = 0

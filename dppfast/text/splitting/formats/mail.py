@@ -72,13 +72,16 @@ def _decoded(part: Message, source: str, start: int, end: int) -> Iterator[Piece
             yield Piece(group.start(), group.start() + min(len(text), len(group[0])), text)
     elif transfer == "quoted-printable":
         for run in within_limit(_QUOTED_PRINTABLE.finditer(source, start, end), "encoded pieces"):
+            if run[0].startswith("=") and run[0].endswith("\n"):
+                continue
             if run["byte"]:
                 text = decode(bytes.fromhex(run["byte"]))
-            elif run[0].startswith("=") and run[0].endswith("\n"):
-                continue
+                yield Piece(start, run.end(), text)
             else:
                 text = decode(run[0].encode()) if run[0].isascii() else run[0]
-            yield Piece(start, run.end(), text) if run["byte"] else Piece(*run.span(), text)
+                # Before it comes the mark for any bytes that made no character.
+                yield Piece(start, run.start(), text[: -len(run[0])])
+                yield Piece(*run.span(), text[-len(run[0]) :])
             start = run.end() if text else start
     else:
         yield Piece(start, end, source[start:end])
