@@ -49,10 +49,9 @@ def print_header():
     print("| Work | dppfast | Peer | Peer's time | Speed-up |\n|---|---|---|---|---|")
 
 
-def print_row(work, ours, peer, theirs, target=None):
-    """One line of a Markdown table; `target` is the least speed-up wanted."""
+def print_row(work, ours, peer, theirs):
+    """One line of a Markdown table."""
     ratio = theirs / ours
-    goal = "" if target is None else f"{round(target, 2):,} ×" + " (missed)" * (ratio < target)
-    shown = f"{ratio:,.0f}" if ratio >= 20 else f"{ratio:.2f}"
-    cells = (work, duration(ours), peer, duration(theirs), f"{shown} ×", goal)
+    shown = f"{ratio:,.0f}" if ratio >= 20 else f"{ratio:.2g}" if ratio < 1 else f"{ratio:.2f}"
+    cells = (work, duration(ours), peer, duration(theirs), f"{shown} ×")
     print("| " + " | ".join(cells) + " |", flush=True)
