@@ -454,6 +454,9 @@ class DPPSampler(RecordsRelease, BaseEstimator):
     def _sized(self, size: Size) -> tuple[Law, int | None]:
         """The law, and the size for this call."""
         law, size = self._fitted(), self.size if size is None else size
+        if type(law) is not GroupedLaw and (size is None or type(size) is int):
+            # The usual case, which a draw of a few microseconds must reach at once.
+            return law, self._default_size if size is None else as_count(size, "size")
         if isinstance(law, GroupedLaw) != is_by_class(size):
             raise ValueError(
                 f"size={size!r} does not suit this fit. A size by class needs a sampler that was "
@@ -463,7 +466,7 @@ class DPPSampler(RecordsRelease, BaseEstimator):
             labels, counts = zip(*((g.label, len(g.members)) for g in law.groups), strict=True)
             law = law.with_sizes(class_sizes(size, labels, counts))
             return law, law.size
-        return law, self._default_size if size is None else as_count(size, "size")
+        return law, as_count(size, "size")
 
     def __dir__(self) -> list[str]:
         # Tab completion and a notebook's display read every name, and must not start long work.

@@ -23,9 +23,12 @@ from dppy.finite_dpps import FiniteDPP
 from sklearn.metrics.pairwise import rbf_kernel
 threadpoolctl.threadpool_limits(1)
 X = numpy.random.default_rng(0).normal(size=(int(sys.argv[1]), 10))
+def kernel(A, B=None):  # DPPy also passes single rows
+    return rbf_kernel(numpy.atleast_2d(A), None if B is None else numpy.atleast_2d(B))
+kernel.diag = lambda A: numpy.ones(len(A))
 print(flush=True)
 start = time.perf_counter()
-dpp = FiniteDPP("likelihood", L_eval_X_data=(rbf_kernel, X))
+dpp = FiniteDPP("likelihood", L_eval_X_data=(kernel, X))
 dpp.sample_exact_k_dpp(20, "vfx", random_state=0, verbose=False)
 print(time.perf_counter() - start)
 """

@@ -15,7 +15,7 @@ from scipy.linalg import block_diag
 import dppfast
 from dppfast import DPPSampler, FiniteDPP, LogLinearQuality
 from dppfast.dppy.utils import example_eval_L_linear
-from tests.kernels import CASES, QUALITY, gaussian, gram, orthonormal
+from tests.kernels import CASES, QUALITY, gaussian, gram, orthonormal, squared_dot
 from tests.text.news import corpus, trained
 
 FOLDER = Path(__file__).parent
@@ -33,8 +33,9 @@ def used(sampler):
     return sampler
 
 
-def large(quality=None):
-    return DPPSampler(2, kernel="precomputed", random_state=0).fit(large_kernel(), quality=quality)
+def large(quality=None, method="auto"):
+    sampler = DPPSampler(2, kernel="precomputed", method=method, random_state=0)
+    return sampler.fit(large_kernel(), quality=quality)
 
 
 def mapped(quality):
@@ -60,7 +61,23 @@ SAMPLERS = {
 }
 LARGE_SAMPLERS = {
     "large": large,
-    "large-graded": lambda: large(np.where(np.arange(256) < 3, 1e5, 1.0)),
+    "large-graded": lambda: large(np.where(np.arange(256) < 3, 1e5, 1.0), "ffs"),
+}
+
+
+def in_blocks(kernel, X):
+    return used(DPPSampler(3, kernel=kernel, method="intermediate", random_state=0).fit(X))
+
+
+# States that release 0.1.0 does not have.
+LATER_SAMPLERS = {
+    "blocks-rbf": lambda: in_blocks("rbf", gaussian(60, 3)),
+    "blocks-named": lambda: used(in_blocks("laplacian", gaussian(60, 3)).condition([1], [2])),
+    "blocks-function": lambda: in_blocks(squared_dot, gaussian(60, 2)),
+    "blocks-wide": lambda: in_blocks("cosine", gaussian(30, 40)),
+    "blocks-matrix": lambda: in_blocks("precomputed", large_kernel()),
+    "classes": lambda: DPPSampler({0: 2, 1: 1}).fit(FEATURES, np.arange(7) % 2),
+    "features-unturned": lambda: DPPSampler(3).fit(np.tile(gaussian(90, 80).round(), (80, 1))),
 }
 
 
@@ -100,7 +117,8 @@ OTHERS = {
 if __name__ == "__main__":
     folder = FOLDER / dppfast.__version__
     folder.mkdir(exist_ok=True)
+    builders = SAMPLERS | LARGE_SAMPLERS | LATER_SAMPLERS | FINITE_DPPS | OTHERS
     with chdir(FOLDER):
-        for name, build in (SAMPLERS | LARGE_SAMPLERS | FINITE_DPPS | OTHERS).items():
+        for name, build in builders.items():
             # Under protocol 5, NumPy writes arrays that its older releases cannot read.
             (folder / f"{name}.xz").write_bytes(lzma.compress(pickle.dumps(build(), protocol=4)))

@@ -49,6 +49,14 @@ def test_a_large_kernel_finishes_its_decomposition(load, name):
     assert_allclose(old.inclusion_probabilities(size=9), fresh.inclusion_probabilities(size=9))
 
 
+@pytest.mark.parametrize("load", RELEASES[1:], indirect=True)
+@pytest.mark.parametrize("name", states.LATER_SAMPLERS)
+def test_a_later_state_draws_and_decomposes(load, name):
+    old, fresh = load(name), states.LATER_SAMPLERS[name]()
+    assert_allclose(old.inclusion_probabilities(), fresh.inclusion_probabilities(), atol=1e-9)
+    assert np.isfinite(fresh.log_prob(old.sample(20))).all()
+
+
 @pytest.mark.parametrize("name", states.FINITE_DPPS)
 def test_a_finite_dpp_keeps_its_samples_and_draws_more(load, name):
     dpp = load(name)

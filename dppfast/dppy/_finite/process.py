@@ -188,6 +188,15 @@ class Process(Migrating):
 
     def law_for(self, size: int | None) -> Law:
         """`law`, or one that needs no decomposition where that is the cheaper way to one draw."""
+        if size not in self._laws:
+            self._laws[size] = self._choose_law(size)
+        return self._laws[size]
+
+    @cached_property
+    def _laws(self) -> dict[int | None, Law]:
+        return {}
+
+    def _choose_law(self, size: int | None) -> Law:
         if self.is_stated or self.source not in ("L", "eval_L"):
             return self.law
         route = routing.Route("auto", size)
