@@ -91,7 +91,7 @@ def test_independent_items_are_logistic_regression(data):
     features = [each for each, _ in data[0]]
     masks = [np.isin(range(len(f)), subset) for f, subset in zip(features, data[1], strict=True)]
     model = LogLinearQuality(alpha=0.2).fit(features, masks)
-    reference = LogisticRegression(C=4 / (0.2 * len(features)), tol=1e-9)
+    reference = LogisticRegression(C=4 / (0.2 * len(features)), tol=1e-9, solver="newton-cg")
     reference.fit(np.vstack(features), np.concatenate(masks))
     np.testing.assert_allclose(2 * model.coef_, reference.coef_[0], atol=1e-4)
     assert 2 * model.intercept_ == pytest.approx(reference.intercept_[0], abs=1e-4)

@@ -73,6 +73,8 @@ def _opens(mark: str, before: str, after: str, is_open: bool) -> bool:
     """Languages disagree on which mark opens, so the spaces around it decide where they can."""
     if mark in "„「『" or (mark == "«" and not (is_open and before.strip())):
         return True
+    if mark == "»" and not after.strip():  # it closes, or is the arrow of a link
+        return False
     if mark in "」』”’":
         return mark == "”" and not is_open and before in _BEFORE_OPENING and after.isalpha()
     space_before, space_after = before in _BEFORE_OPENING, not after.strip()

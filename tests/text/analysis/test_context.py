@@ -15,6 +15,7 @@ from dppfast.text.analysis.context import leans_back, quotation_openings
         ),
         ("„Wir siegten.| Ich gehe.“| Er ging.| »Ja.| Gut.«| Aus.", [-1, 0, -1, -1, 3, -1]),
         ("« Nous gagnons.| Je pars. »| Il part.| 「勝った。| 帰る。」", [-1, 0, -1, -1, 3]),
+        ("Watch the vote » .| It passed.| Few came.| See the map » .", [-1, -1, -1, -1]),
         ('It is 6" long.| He called it "big.| Nobody closed the mark.', [-1, -1, -1]),
         ("Al Jr.'s son won.| \"Good.| I go.\"| So ran CBS' news.", [-1, -1, 1, -1]),
         ("He fears ‘the cuts’ most.| Rain fell.| ‘We won,’ he said.", [-1, -1, -1]),
