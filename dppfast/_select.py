@@ -31,6 +31,7 @@ from dppfast.validation.kernels import (
     Gamma,
     Kernel,
     check_kernel,
+    marginal_conflict,
     resolve_gamma,
     warn_if_narrow,
 )
@@ -250,10 +251,8 @@ def _from_matrix(X: Array, request: _Request) -> Indices:
 
 def _from_marginal(X: Array, kernel: Kernel, request: _Request) -> Indices:
     if request.quality is not None or request.ridge:
-        raise ValueError(
-            f"{'ridge' if request.ridge else 'quality'} would change L, but kernel={kernel!r} "
-            "gives K. Leave that out, or use kernel='precomputed'."
-        )
+        name = "ridge" if request.ridge else "quality"
+        raise marginal_conflict(kernel, f"{name} would change L")
     if kernel == "projection":
         check_orthonormal(X)
         return request.from_features(X)

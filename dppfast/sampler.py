@@ -34,6 +34,7 @@ from dppfast.validation.kernels import (
     Gamma,
     Kernel,
     check_kernel,
+    marginal_conflict,
     resolve_gamma,
     warn_if_narrow,
 )
@@ -190,12 +191,11 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         given = {"quality": has_quality, "ridge": self.ridge, "expected_size": self.expected_size}
         if self.kernel not in ("marginal", "projection"):
             return
-        remedy = f"kernel={self.kernel!r} gives K. Leave that out, or use kernel='precomputed'."
         if names := [name for name in given if given[name]]:
-            raise ValueError(f"{' and '.join(names)} would change L, but {remedy}")
+            raise marginal_conflict(self.kernel, f"{' and '.join(names)} would change L")
         if is_by_class(self.size) or self.method == "intermediate":
             name = "A size by class" if is_by_class(self.size) else "method='intermediate'"
-            raise ValueError(f"{name} needs blocks of L, but {remedy}")
+            raise marginal_conflict(self.kernel, f"{name} needs blocks of L")
 
     def _as_matrix(self, X: Any) -> Any:
         if self.kernel in MATRICES or not is_stored(X):

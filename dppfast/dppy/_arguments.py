@@ -6,9 +6,7 @@ import warnings
 from collections.abc import Collection
 from typing import Any
 
-from dppfast.core.arrays import Array
 from dppfast.core.memory import TooLargeError, require_dense_kernel
-from dppfast.validation.containers import as_floats
 
 
 class _Unnamed(str):
@@ -30,11 +28,6 @@ def check_mode(mode: object, available: Collection[str]) -> None:
         raise ValueError(
             f"mode {mode!r} is not available here; choose from {', '.join(map(repr, available))}."
         )
-
-
-def as_array(value: Any) -> Array:
-    """A dense array of a type that LAPACK takes, which is `value` itself wherever possible."""
-    return as_floats(value)
 
 
 def as_count(value: Any, name: str = "size") -> int:

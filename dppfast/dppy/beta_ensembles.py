@@ -23,9 +23,10 @@ import numpy as np
 from dppfast.core.arrays import Array
 from dppfast.dppy import _plots
 from dppfast.dppy import random_matrices as rm
-from dppfast.dppy._arguments import as_array, as_count, check_mode
+from dppfast.dppy._arguments import as_count, check_mode
 from dppfast.dppy._ranges import as_finite, as_positive, as_whole
 from dppfast.dppy.utils import check_random_state
+from dppfast.validation.containers import as_floats
 
 # The scales of the weights that the full models have.
 _NORMAL_SCALE = math.sqrt(2)
@@ -311,7 +312,7 @@ class GinibreEnsemble(BetaEnsemble):
 
     def normalize_points(self, points: Any) -> Any:
         """A copy of the points, brought to the scale of the unit disc."""
-        return as_array(points) / math.sqrt(self.params["size_N"])
+        return as_floats(points) / math.sqrt(self.params["size_N"])
 
     def _coordinate(self, points: Array) -> Array:
         return np.abs(points)
@@ -322,4 +323,4 @@ class GinibreEnsemble(BetaEnsemble):
 
 def _writable(points: Any) -> Array:
     """The caller's own array of floats wherever that can be changed, and otherwise a copy."""
-    return np.require(as_array(points), requirements="W")
+    return np.require(as_floats(points), requirements="W")

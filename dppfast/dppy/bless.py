@@ -19,7 +19,7 @@ import numpy as np
 
 from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.core.intermediate import bless as core
-from dppfast.dppy._finite.implicit import as_points, positive
+from dppfast.dppy._finite.implicit import as_points, positive, widened_points
 from dppfast.dppy.utils import check_random_state
 
 
@@ -96,7 +96,7 @@ def bless_size(
 
 
 def _kernel(eval_L: Callable[..., Any], X_data: Any) -> core.PointsKernel:
-    return core.PointsKernel(eval_L, as_points(X_data))
+    return core.PointsKernel(eval_L, widened_points(X_data))
 
 
 def _covariance(kernel: core.PointsKernel, dictionary: CentersDictionary) -> core.Covariance:

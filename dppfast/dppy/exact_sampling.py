@@ -21,10 +21,10 @@ from dppfast.core.arrays import Array, Floats
 from dppfast.core.matrix_checks import check_finite
 from dppfast.core.sequential.chain_rule import projection_basis
 from dppfast.core.sequential.thinning import sample_by_thinning
-from dppfast.dppy._arguments import as_array, as_count, check_mode, warn
+from dppfast.dppy._arguments import as_count, check_mode, warn
 from dppfast.dppy._finite import draws, implicit
 from dppfast.dppy.utils import check_random_state, is_orthonormal_columns, is_square
-from dppfast.validation.containers import as_dense
+from dppfast.validation.containers import as_dense, as_floats
 
 _PROBABILITY_SLACK = 1e-3
 
@@ -51,7 +51,7 @@ def proj_dpp_sampler_kernel_Chol(
 
     Only the diagonal and the drawn rows are read, so only they are checked.
     """
-    matrix = is_square(as_array(K))
+    matrix = is_square(as_floats(K))
     size = None if size is None else as_count(size)
     if not np.isfinite(matrix.diagonal()).all():
         check_finite(matrix)
@@ -95,7 +95,7 @@ def dpp_sampler_generic_kernel(K: Any, random_state: Any = None) -> tuple[list[i
 
 
 def _finite_square(kernel: Any) -> Array:
-    matrix = is_square(as_array(kernel))
+    matrix = is_square(as_floats(kernel))
     check_finite(matrix)
     return matrix
 
@@ -108,7 +108,7 @@ def proj_dpp_sampler_eig(
     The modes "GS", "GS_bis" and "KuTa12" are one computation here. "auto" and "FFS" run FFS.
     """
     check_mode(mode, draws.BASIS_MODES)
-    basis, rng = is_orthonormal_columns(as_array(eig_vecs)), check_random_state(random_state)
+    basis, rng = is_orthonormal_columns(as_floats(eig_vecs)), check_random_state(random_state)
     rank = basis.shape[1]
     return draws.from_basis(basis, rank if size is None or not rank else as_count(size), mode, rng)
 
@@ -125,7 +125,7 @@ proj_dpp_sampler_eig_GS_bis = proj_dpp_sampler_eig_KuTa12 = proj_dpp_sampler_eig
 
 def dpp_eig_vecs_selector(ber_params: Any, eig_vecs: Any, random_state: Any = None) -> Array:
     """Keep each column with its own probability, an eigenvalue of K."""
-    chances = as_array(ber_params)
+    chances = as_floats(ber_params)
     return as_dense(eig_vecs)[:, check_random_state(random_state).random(len(chances)) < chances]
 
 
@@ -136,7 +136,7 @@ def k_dpp_eig_vecs_selector(
 
     `E_poly` is used if it is given, large enough and within the float range.
     """
-    values, size = as_array(eig_vals), as_count(size)
+    values, size = as_floats(eig_vals), as_count(size)
     if not np.isfinite(values).all():
         raise ValueError("An eigenvalue is NaN or infinite; check the kernel that it came from.")
     if values.min(initial=0.0) < -draws.ROUNDING * values.max(initial=0.0):
@@ -152,7 +152,7 @@ def elementary_symmetric_polynomials(eig_vals: Any, size: int) -> Floats:
     The table is not scaled, so it can overflow: silently, or with FloatingPointError under
     ``numpy.errstate(over="raise")``. The samplers use logarithms in its place.
     """
-    values = as_array(eig_vals)
+    values = as_floats(eig_vals)
     table = np.zeros((as_count(size) + 1, len(values) + 1))
     table[0] = 1.0
     on_overflow: Any = "raise" if np.geterr()["over"] == "raise" else "ignore"

@@ -15,8 +15,9 @@ from dppfast._extras import import_extra
 from dppfast.core.arrays import Array, Indices
 from dppfast.core.combinatorial import sequences, spanning_trees
 from dppfast.core.rng import draw_seed
-from dppfast.dppy._arguments import as_array, as_count
+from dppfast.dppy._arguments import as_count
 from dppfast.dppy.utils import check_random_state
+from dppfast.validation.containers import as_floats
 
 
 def ust_sampler_wilson(
@@ -53,7 +54,7 @@ def xy_young_ru(young_diag: Any) -> Array:
     Each two rows of the result are the ends of a line: first those along the diagram's rows, then
     those along its columns.
     """
-    lengths = as_array(young_diag)
+    lengths = as_floats(young_diag)
     rows, columns = np.arange(1, len(lengths) + 1), np.arange(1, lengths.max(initial=0) + 1)
     heights = np.sum(lengths >= columns[:, None], axis=1)
     along_rows = np.column_stack([0 * rows, rows, lengths, rows])
@@ -64,7 +65,7 @@ def xy_young_ru(young_diag: Any) -> Array:
 
 def limit_shape(x: Any) -> Any:
     """The outline of a large Plancherel diagram, shrunk by the root of its number of boxes."""
-    x = as_array(x)
+    x = as_floats(x)
     inside = x.clip(-2, 2)
     return 2 / np.pi * (x * np.arcsin(inside / 2) + np.sqrt(4 - inside**2))
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from dppfast._extras import import_extra
 from dppfast.core.chains import mcmc
-from dppfast.dppy._arguments import UNNAMED_MODE, as_array, as_count, check_mode, resolve_mode
+from dppfast.dppy._arguments import UNNAMED_MODE, as_count, check_mode, resolve_mode
 from dppfast.dppy._finite import chains, exact, implicit
 from dppfast.dppy._finite.attributes import Attributes
 from dppfast.dppy._finite.parameters import read_parameters
 from dppfast.dppy.mcmc_sampling import zonotope_sampler
+from dppfast.validation.containers import as_floats
 
 
 class FiniteDPP(Attributes):
@@ -194,7 +195,7 @@ class FiniteDPP(Attributes):
         pyplot = import_extra("matplotlib.pyplot", "plot")
         name = "K" if kernel_type == "correlation" else "L"
         (self.compute_K if name == "K" else self.compute_L)()
-        kernel = as_array(self._read(name))
+        kernel = as_floats(self._read(name))
         figure, axes = pyplot.subplots()
         image = axes.matshow(np.abs(kernel) if np.iscomplexobj(kernel) else kernel)
         figure.colorbar(image)

@@ -21,9 +21,10 @@ from dppfast.core.arrays import Array, Floats
 from dppfast.core.continuous import jacobi_polynomials
 from dppfast.core.continuous.jacobi_ensemble import JacobiLaw
 from dppfast.dppy import _plots
-from dppfast.dppy._arguments import as_array, as_count, warn
+from dppfast.dppy._arguments import as_count, warn
 from dppfast.dppy._ranges import as_size
 from dppfast.dppy.utils import check_random_state, inner1d
+from dppfast.validation.containers import as_floats
 
 
 class MultivariateJacobiOPE:
@@ -176,7 +177,7 @@ def _products(table: Array, degrees: Array) -> Array:
 
 
 def _doubles(values: Any, name: str) -> Floats:
-    array = as_array(values)
+    array = as_floats(values)
     if np.iscomplexobj(array):
         raise ValueError(f"{name} must be real; got {array.dtype}.")
     return np.array(array, np.float64, order="C", ndmin=1)

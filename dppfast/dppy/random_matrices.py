@@ -17,9 +17,10 @@ import numpy as np
 
 from dppfast.core.arrays import Array
 from dppfast.core.continuous import banded_models, full_models
-from dppfast.dppy._arguments import as_array, as_count, check_mode
+from dppfast.dppy._arguments import as_count, check_mode
 from dppfast.dppy._ranges import as_finite, as_positive, as_size, as_whole
 from dppfast.dppy.utils import check_random_state
+from dppfast.validation.containers import as_floats
 
 
 def hermite_sampler_full(N: int, beta: float = 2, random_state: Any = None) -> Array:
@@ -94,19 +95,19 @@ def mu_ref_unif_unit_circle_sampler_quindiag(
 
 def semi_circle_law(x: Any, R: float = 2.0) -> Any:
     """Wigner's density on [-R, R], the limit of the Hermite ensemble."""
-    return _arch(as_array(x), -R, R, np.pi * R**2 / 2)
+    return _arch(as_floats(x), -R, R, np.pi * R**2 / 2)
 
 
 def marcenko_pastur_law(x: Any, M: float, N: float, sigma: float = 1.0) -> Any:
     """The limit density of the eigenvalues of a covariance matrix: N variables, M observations."""
-    x, ratio = as_array(x), N / M
+    x, ratio = as_floats(x), N / M
     low, high = (sigma * (1 + np.array([-1, 1]) * np.sqrt(ratio))) ** 2
     return _arch(x, low, high, 2 * np.pi * sigma**2 * ratio * x)
 
 
 def wachter_law(x: Any, M_1: float, M_2: float, N: float) -> Any:
     """The limit density of the points of `jacobi_sampler_full`."""
-    x, total = as_array(x), M_1 + M_2
+    x, total = as_floats(x), M_1 + M_2
     low, high = ((np.sqrt(M_1 * (total - N)) + np.array([-1, 1]) * np.sqrt(M_2 * N)) / total) ** 2
     return _arch(x, low, high, 2 * np.pi * N / total * x * (1 - x))
 

@@ -21,8 +21,7 @@ from dppfast.core.arrays import EPS_SINGLE, Array, precision, stored_precision
 from dppfast.core.intermediate.bless import kernel_diagonal
 from dppfast.core.matrix_checks import check_hermitian, check_orthonormal
 from dppfast.core.rng import Random
-from dppfast.dppy._arguments import as_array
-from dppfast.validation.containers import as_dense
+from dppfast.validation.containers import as_dense, as_floats
 
 Checked = TypeVar("Checked")
 
@@ -66,7 +65,7 @@ def is_square(array: Checked) -> Checked:
 def is_symmetric(array: Checked) -> Checked:
     """Check that the whole matrix is finite, and symmetric or Hermitian."""
     if is_square(array) is not None:
-        matrix = as_array(array)
+        matrix = as_floats(array)
         try:
             check_hermitian(matrix)
         except ValueError as error:
@@ -84,7 +83,7 @@ def _is_nearly_hermitian(matrix: Array) -> bool:
 def is_projection(array: Checked, col_idx: Any = None) -> Checked:
     """Check that M² = M, on the columns `col_idx` or else on a fixed probe of all of them."""
     if is_square(array) is not None:
-        matrix = as_array(array)
+        matrix = as_floats(array)
         probe = np.sin(np.arange(1, len(matrix) + 1) ** 2.0).astype(matrix.real.dtype)
         image = matrix @ probe if col_idx is None else matrix[:, col_idx]
         error = np.abs(matrix @ image - image).max(initial=0.0)
@@ -97,7 +96,7 @@ def is_projection(array: Checked, col_idx: Any = None) -> Checked:
 def is_orthonormal_columns(array: Checked, col_idx: Any = None) -> Checked:
     """Check that the columns `col_idx`, by default all, are orthonormal."""
     if array is not None:
-        matrix = as_array(array)
+        matrix = as_floats(array)
         if matrix.ndim != 2:
             raise ValueError(f"M.T M != I: the array has shape {matrix.shape}, not a matrix's.")
         try:
@@ -111,7 +110,7 @@ def _check_entries(
     array: Checked, excess: Callable[[Array], Array], tol: float, rule: str
 ) -> Checked:
     if array is not None:
-        entries = as_array(array).ravel()
+        entries = as_floats(array).ravel()
         distances = excess(entries)
         if not np.all(distances <= tol):
             raise ValueError(
@@ -138,7 +137,7 @@ def is_geq_0(array: Checked, tol: float = 1e-8) -> Checked:
 def is_full_row_rank(array: Checked) -> Checked:
     """Check that the rows are linearly independent."""
     if array is not None:
-        matrix = as_array(array)
+        matrix = as_floats(array)
         if matrix.ndim != 2 or not np.isfinite(matrix).all():
             raise ValueError(
                 "The array is not full row rank: it is not a matrix of finite numbers."
@@ -150,7 +149,7 @@ def is_full_row_rank(array: Checked) -> Checked:
 
 def stable_filter(eigenvec: Any, eigenval: Any) -> tuple[Array, Array]:
     """The eigenvectors and eigenvalues of a semidefinite matrix, less those that are noise."""
-    vectors, values = as_array(eigenvec), as_array(eigenval)
+    vectors, values = as_floats(eigenvec), as_floats(eigenval)
     if vectors.shape != values.shape * 2:
         raise ValueError(
             f"Expected n x n vectors and n values; got {vectors.shape} and {values.shape}."

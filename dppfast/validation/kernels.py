@@ -40,6 +40,13 @@ def check_kernel(kernel: Any) -> None:
         check_choice(kernel, "kernel", (*FACTORED, "neighbors", *_PAIRWISE, *MATRICES))
 
 
+def marginal_conflict(kernel: Kernel, fault: str) -> ValueError:
+    """The error for an argument that is about L, under a kernel that gives K."""
+    return ValueError(
+        f"{fault}, but kernel={kernel!r} gives K. Leave that out, or use kernel='precomputed'."
+    )
+
+
 def resolve_gamma(
     X: Any, kernel: Kernel, gamma: Gamma, params: Mapping[str, Any] | None
 ) -> float | None:

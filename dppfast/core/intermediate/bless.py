@@ -32,9 +32,7 @@ class PointsKernel:
     """A kernel given as a function, called as f(X) and f(X, Y), and the rows that it compares."""
 
     def __init__(self, function: Callable[..., Any], points: Array) -> None:
-        self.function = function
-        # Scores are small differences of entries, which single precision would swamp.
-        self.points = points.astype(np.float64) if points.dtype == np.float32 else points
+        self.function, self.points = function, points
         diagonal = _finite(kernel_diagonal(function, self.points))
         self.eps = float(np.finfo(diagonal.dtype).eps) if diagonal.dtype.kind in "fc" else EPS
         self.diagonal: Floats = diagonal.real.astype(np.float64)

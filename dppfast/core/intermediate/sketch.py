@@ -69,9 +69,8 @@ class Axes(NamedTuple):
         """Log eigenvalues, and the matrix that turns weighted coordinates into eigenvectors."""
         if not len(self.units):
             return np.empty(0), np.empty((0, 0))
-        order = np.argsort(-self.units)
-        log_values, transform = graded.eigenpairs(gram[np.ix_(order, order)], self.units[order])
-        return log_values + 2 * self.log_unit, transform[np.argsort(order)]
+        log_values, transform = graded.unordered_eigenpairs(gram, self.units)
+        return log_values + 2 * self.log_unit, transform
 
 
 class Sketch(NamedTuple):

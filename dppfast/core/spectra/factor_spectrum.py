@@ -177,19 +177,19 @@ def _from_second_gram(
     whiten = partial(_whitened, vectors / lengths)
     gram = factor.reduce(partial(_gram, whiten), _add)
     norms = np.sqrt(gram.diagonal().real)
-    if (norms * lengths).min() < level * lengths[0]:
+    scales = norms * lengths
+    if scales.min() < level * lengths[0]:
         return None
-    spread = np.linalg.eigvalsh(gram / norms / norms[:, None])
+    evened = gram / norms / norms[:, None]
+    spread = np.linalg.eigvalsh(evened)
     if spread[0] < spread[-1] / _MAX_GRAM_CONDITION:
         return None
-    order = np.argsort(-norms * lengths)
-    scales = (norms * lengths)[order]
-    evened = (gram / norms / norms[:, None])[np.ix_(order, order)]
-    log_values, transform = graded.eigenpairs(evened, scales / scales[0], factor.resolution)
+    unit = scales.max()
+    log_values, transform = graded.unordered_eigenpairs(evened, scales / unit, factor.resolution)
     if log_values[-1] - log_values[0] < 2 * math.log(level):
         return None
-    transform = transform[np.argsort(order)] / norms[:, None]
-    log_values += 2 * math.log(scales[0])
+    transform /= norms[:, None]
+    log_values += 2 * math.log(unit)
     if log_values[0] - log_values[-1] < 2 * math.log(_MAX_GRAM_CONDITION):
         return _Eigenmap(log_values, Block.weighted, vectors / lengths @ transform)
     return _Eigenmap(log_values, whiten, transform)

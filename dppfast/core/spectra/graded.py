@@ -137,6 +137,15 @@ def thin_svd(matrix: Array, is_graded: bool = False) -> tuple[Array, Floats, Arr
     return left, values, right
 
 
+def unordered_eigenpairs(
+    gram: Array, scales: Floats, resolution: float = 0.0
+) -> tuple[Floats, Array]:
+    """As `eigenpairs`, for scales that come in any order."""
+    order = np.argsort(-scales)
+    log_values, transform = eigenpairs(gram[np.ix_(order, order)], scales[order], resolution)
+    return log_values, transform[np.argsort(order)]
+
+
 def eigenpairs(gram: Array, scales: Floats, resolution: float = 0.0) -> tuple[Floats, Array]:
     """The log eigenvalues of X D² Xᴴ, and the matrix that turns X into its eigenvectors.
 

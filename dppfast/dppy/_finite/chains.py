@@ -10,8 +10,9 @@ from dppfast.core.chains import mcmc
 from dppfast.core.laws.law import RankError
 from dppfast.core.memory import require_memory
 from dppfast.core.rng import Random
-from dppfast.dppy._arguments import as_array, as_count, check_mode, rank_error, warn
+from dppfast.dppy._arguments import as_count, check_mode, rank_error, warn
 from dppfast.dppy.utils import check_random_state, is_symmetric
+from dppfast.validation.containers import as_floats
 
 DEFAULT_STATES = 10
 _BYTES_A_STATE, _BYTES_AN_ITEM = 64, 8
@@ -27,7 +28,7 @@ class Target(NamedTuple):
     @classmethod
     def from_kernel(cls, kernel: Any) -> "Target":
         """Refuse a matrix that is not symmetric, and note one that is not semidefinite."""
-        matrix = is_symmetric(as_array(kernel))
+        matrix = is_symmetric(as_floats(kernel))
         if not matrix.size:
             raise ValueError("The kernel has no items.")
         return cls(matrix, is_doubtful=not mcmc.looks_semidefinite(matrix))

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from dppfast.dppy import utils
-from dppfast.dppy._arguments import as_array, warn
+from dppfast.dppy._arguments import warn
 from dppfast.dppy._finite.implicit import as_points
 from dppfast.dppy._finite.process import Process
+from dppfast.validation.containers import as_floats
 
 # Within a family, a later keyword overrules an earlier one.
 _FAMILIES = {
@@ -83,7 +84,7 @@ def _check(keyword: str, entries: dict[str, Any], projection: bool) -> None:
 
 
 def _check_matrix(given: Any, projection: bool) -> None:
-    matrix = utils.is_square(given if isinstance(given, np.ndarray) else as_array(given))
+    matrix = utils.is_square(given if isinstance(given, np.ndarray) else as_floats(given))
     if not matrix.size:
         raise ValueError("The kernel has no items.")
     corner = matrix[:_CORNER, :_CORNER]

@@ -16,7 +16,7 @@ from dppfast.core.laws.spectral_law import SpectralLaw
 from dppfast.core.matrix_checks import check_finite, check_semidefinite
 from dppfast.core.memory import TooLargeError
 from dppfast.core.sequential.chain_rule import projection_basis
-from dppfast.dppy._arguments import as_array, require_dense, warn
+from dppfast.dppy._arguments import require_dense, warn
 from dppfast.dppy._finite.chains import Target
 from dppfast.dppy._finite.draws import projection_rank, take_table_for
 from dppfast.dppy._finite.eigenpairs import Eigenpairs, LogPairs, is_even
@@ -27,6 +27,7 @@ from dppfast.dppy.utils import (
     is_projection,
     is_symmetric,
 )
+from dppfast.validation.containers import as_floats
 
 EIGENVALUES = ("K_eig_vals", "L_eig_vals")
 MATRICES = ("K", "A_zono", "L", "L_gram_factor", "eval_L")
@@ -74,7 +75,7 @@ class Process(Migrating):
     def _array(self, name: str) -> Array:
         if name not in self.given:
             raise ValueError("The DPP has no kernel: it is None, or its eigenpairs lack a half.")
-        return as_array(self.given[name])
+        return as_floats(self.given[name])
 
     @property
     def is_thin(self) -> bool:
@@ -99,7 +100,7 @@ class Process(Migrating):
             "Weird setting: the whole of L is being built from the kernel function. The modes "
             "'vfx' and 'alpha' draw exact samples without it."
         )
-        return as_array(self.given["eval_L"](points))
+        return as_floats(self.given["eval_L"](points))
 
     @cached_property
     def L_dual(self) -> Array:
