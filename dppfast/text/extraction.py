@@ -9,6 +9,7 @@ from dppfast.text.analysis.recipes import Analysis
 from dppfast.text.decoding.decoder import Decoder
 from dppfast.text.decoding.shortlist import Request
 from dppfast.text.model import Model
+from dppfast.text.splitting.formats.recognition import is_page
 from dppfast.text.splitting.sentences import cut_sentence, find_paragraphs, wording
 from dppfast.text.splitting.words import count_words
 from dppfast.text.summary import Summary
@@ -25,7 +26,7 @@ def extract(model: Model, documents: list[str], request: Request) -> Summary:
 
     passage = Passage(wording(paragraphs))
     analysis = Analysis(passage, model.recipe, model.embedder, model.lexicon)
-    decoder = Decoder(model, analysis, request)
+    decoder = Decoder(model, analysis, request, len(documents) == 1 and is_page(documents[0]))
     probabilities[passage.numbers[decoder.sentences]] = decoder.probabilities
     indices = passage.numbers[decoder.decode()].tolist()
 

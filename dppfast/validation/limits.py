@@ -1,5 +1,6 @@
 """The sizes past which input is refused, so that a wrong file cannot exhaust memory."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import TypeVar
@@ -31,3 +32,8 @@ def within_limit(parts: Iterable[Part], kind: str) -> Iterator[Part]:
         raise ValueError(
             f"the text has more than the limit of {MAX_TEXT_PARTS:,} {kind}; summarize it in parts"
         )
+
+
+def check_count(parts: Iterable[object], kind: str) -> None:
+    """Refuse a text that has too many of these parts, before any is kept."""
+    deque(within_limit(parts, kind), maxlen=0)

@@ -6,6 +6,7 @@ Otherwise the shipped models are measured.
 
 import argparse
 from collections import defaultdict
+from html import escape
 
 import numpy as np
 from tqdm import tqdm
@@ -20,6 +21,8 @@ from dppfast.text.inputs import as_documents
 from dppfast.text.learning.oracle import oracle_extract
 from dppfast.text.splitting.sentences import find_paragraphs, find_sentences, wording
 from dppfast.text.splitting.words import count_words
+
+FORMS = ("captions as lines", "as a page")
 
 
 class WithoutDiversity(Analysis):
@@ -74,10 +77,10 @@ def with_captions_as_lines(text):
 def on_the_page(text, summarizer):
     text = with_captions_as_lines(text)
     yield "Lead, captions as lines", lead(text)
-    yield (
-        "default recipe, mbr, captions as lines",
-        summarizer.set_params(decoder="mbr").predict([text])[0],
-    )
+    page = "<html><article>" + "".join(f"<p>{escape(line)}</p>" for line in text.split("\n\n"))
+    summaries = summarizer.set_params(decoder="mbr").predict([text, page])
+    for form, summary in zip(FORMS, summaries, strict=True):
+        yield f"default recipe, mbr, {form}", summary
 
 
 def is_same_for_two_seeds(documents, summarizer):
@@ -112,7 +115,7 @@ def print_table(scores):
     print(f"\n| Paired difference | {names} |\n|---|---|---|---|")
     best, greedy = "default recipe, mbr", "default recipe, map"
     pairs = [(best, "Lead"), (best, "sumy LexRank")]
-    pairs.append((f"{best}, captions as lines", "Lead, captions as lines"))
+    pairs += [(f"{best}, {form}", "Lead, captions as lines") for form in FORMS]
     for first, second in pairs + [(name, f"{name}, no diversity") for name in (best, greedy)]:
         if second in scores:
             gains = np.subtract(scores[first], scores[second])
@@ -130,7 +133,7 @@ def main(argv=None):
     parser.add_argument("--train", nargs="+", default=[], help="training data for every fold")
     parser.add_argument("--no-peers", action="store_true", help="leave out sumy")
     parser.add_argument("--no-paper", action="store_true", help="leave out the paper's recipe")
-    parser.add_argument("--captions", action="store_true", help="also with captions as lines")
+    parser.add_argument("--captions", action="store_true", help="also as users have the articles")
     args = parser.parse_args(argv)
     if args.max_words is None:
         args.sentences = args.sentences or 3

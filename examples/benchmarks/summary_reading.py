@@ -39,8 +39,17 @@ def triples(text):
     return set(zip(words, words[1:], words[2:], strict=False))
 
 
+def stems(text):
+    return set(map(stem, split_words(text)))
+
+
 def is_outside(sentence, article):
     return 2 * len(triples(sentence) & triples(article)) < len(triples(sentence))
+
+
+def has_lead(summary, article):
+    whole = (s.text for s in find_sentences(article) if len(s.text.split()) >= SHORT)
+    return not is_outside(next(s for s in whole if s[-1] in '.!?"”'), str(summary))
 
 
 def pages(rows):
@@ -54,6 +63,10 @@ def pages(rows):
     alone = [extract(row["html"], include_comments=False) or "" for row in rows]
     ours = strays([row["html"] for row in rows])
     yield "Pages: a sentence from outside the article", ours, f"trafilatura first: {strays(alone)}"
+    summaries = [summarize(row["html"]) for row in rows]
+    opens = [has_lead(x, row["article"]) for x, row in zip(summaries, rows, strict=True)]
+    as_text = [has_lead(summarize(row["article"]), row["article"]) for row in rows]
+    yield "Pages: the article's lead is chosen", share(opens), f"as plain text: {share(as_text)}"
     lost = []
     for row in rows:
         with warnings.catch_warnings(record=True) as notes:
@@ -80,6 +93,21 @@ def dangles(summary):
     return any(n and n - 1 not in summary.indices and LEANING.match(s) for n, s in chosen)
 
 
+def has_bare_surname(text, summary):
+    """Whether a word that has a capital follows another one in the text, but not in the summary."""
+    names = re.compile(r"(?:\b[A-Z][a-z]+ )*\b[A-Z][a-z]+\b")
+
+    def last_words(words, in_full):
+        found = (name.split() for name in names.findall(words))
+        return {name[-1] for name in found if (len(name) > 1) == in_full}
+
+    bare = last_words(str(summary), False) - last_words(str(summary), True)
+    return any(
+        bare & last_words(sentence, False) & last_words(text[:start], True)
+        for sentence, (_, start, _) in zip(summary.sentences, summary.spans, strict=True)
+    )
+
+
 def reports(rows):
     texts = [text for row in rows for text in row["documents"] if len(text.split()) > 2 * BUDGET]
     summaries = list(map(summarize, texts))
@@ -90,6 +118,8 @@ def reports(rows):
         share(list(map(dangles, summaries))),
         "",
     )
+    bare = share(list(map(has_bare_surname, texts, summaries)))
+    yield "Reports: a name's last word alone, where the text gave it in full", bare, ""
     lengths = [[len(s.split()) for s in summarize(t, max_words=BUDGET).sentences] for t in texts]
     short = share([min(each) < SHORT for each in lengths])
     yield f"Reports in {BUDGET} words: a sentence of under {SHORT}", short, ""
@@ -114,7 +144,7 @@ def bm25(query, sentences):
     terms = [list(map(stem, split_words(sentence))) for sentence in sentences]
     lengths = np.array(list(map(len, terms)))
     scores = np.zeros(len(terms))
-    for term in set(map(stem, split_words(query))):
+    for term in stems(query):
         counts = np.array([each.count(term) for each in terms])
         n = np.count_nonzero(counts)
         damping = 1.2 * (0.25 + 0.75 * lengths / lengths.mean())
@@ -165,13 +195,19 @@ def lookups(rows):
         if max(overlaps) >= 2:
             answer, words = int(np.argmax(overlaps)), highlight.split()
             query = " ".join(rng.permutation(words)[: -(-len(words) // 2)])
+            # Articles repeat themselves, so another sentence may hold the answer as well.
+            unasked = (stems(highlight) - stems(query)) & stems(sentences[answer])
             for size, hits in found.items():
                 ours = summarize(row["article"], size, query=query).indices
-                hits.append([answer in ours, answer in bm25(query, sentences)[:size]])
+                both = ours, bm25(query, sentences)[:size]
+                held = [unasked & stems(" ".join(sentences[n] for n in each)) for each in both]
+                shares = [len(each) / max(len(unasked), 1) for each in held]
+                hits.append([[answer in each for each in both], shares])
     for size, hits in found.items():
-        ours, theirs = np.mean(hits, axis=0)
-        name = f"Keywords for one article: their sentence is among {size} ({len(hits)})"
-        yield name, f"{ours:.1%}", f"BM25: {theirs:.1%}"
+        measures = ("their sentence is", "its other words that the highlight has are")
+        for measure, (ours, theirs) in zip(measures, np.mean(hits, axis=0), strict=True):
+            name = f"Keywords for one article: {measure} among {size} ({len(hits)})"
+            yield name, f"{ours:.1%}", f"BM25: {theirs:.1%}"
 
 
 def papers(rows):

@@ -55,6 +55,16 @@ def python_names():
                 yield from (f"{module.__name__}.{name}.{member}" for member in members(value))
 
 
+def adapters():
+    """Their methods are the other library's, and their own part is the settings."""
+    for name in ("langchain", "llama_index"):
+        adapter = import_module(f"dppfast.integrations.{name}").DPPReranker
+        for setting in inspect.get_annotations(adapter):
+            field = adapter.model_fields[setting]
+            default = "" if field.is_required() else f"={field.default!r}"
+            yield f"{adapter.__module__}.DPPReranker({setting}{default})"
+
+
 def command_line():
     actions = build_parser()._actions
     (commands,) = (action for action in actions if isinstance(action, argparse._SubParsersAction))
@@ -65,7 +75,7 @@ def command_line():
 
 def test_the_public_interface_is_the_pinned_one():
     pinned = (Path(__file__).parents[1] / "public_api.txt").read_text("utf-8").splitlines()
-    assert [*python_names(), *command_line()] == pinned
+    assert [*python_names(), *command_line(), *adapters()] == pinned
 
 
 def test_public_names_have_an_example():

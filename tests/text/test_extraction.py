@@ -257,3 +257,30 @@ def test_the_limits_are_on_all_the_documents(monkeypatch):
         summarize(["Go! " * 4] * 4)
     with pytest.raises(ValueError, match="limit of 10 documents"):
         summarize([""] * 11)
+
+
+def test_a_pages_lead_is_favoured_unless_something_else_is_asked(monkeypatch):
+    monkeypatch.setattr("dppfast.text.decoding.decoder._LEAD_GAIN", 10)  # enough to decide
+    lead = (
+        "People who live along the water have argued about the sea for longer than most of them "
+        "can remember, and this week the argument finally came to an end."
+    )
+    page = "<html>" + "".join(f"<p>{sentence}</p>" for sentence in [lead, *STORY])
+    assert lead not in summarize(" ".join([lead, *STORY])).sentences
+    assert lead in summarize(page).sentences
+    assert lead not in summarize([page, ARTICLE]).sentences
+    assert summarize(page, 1, query="Who pays for the stone?").sentences == [STORY[4]]
+
+
+@pytest.mark.parametrize(("cost", "is_alone"), [(0, True), (10, False)])
+def test_a_surname_is_charged_for_only_without_its_introduction(monkeypatch, cost, is_alone):
+    monkeypatch.setattr("dppfast.text.decoding.decoder._UNINTRODUCED_COST", cost)
+    fiction = [
+        STORY[0],
+        "Among those who sat through it all at the back of the hall was one Odile Tarrant.",
+        "Tarrant will rebuild the harbour wall for four million pounds.",
+        *STORY[3:],
+    ]
+    chosen = summarize(" ".join(fiction), 2).indices
+    assert (2 in chosen and 1 not in chosen) == is_alone
+    assert {1, 2} < set(summarize(" ".join(fiction), 5).indices)

@@ -47,5 +47,11 @@ def test_the_readers_counts_see_what_they_should(monkeypatch):
     assert not script["quotes_without_opening"](text, summary(1, 2))
     assert script["dangles"](summary(0, 3))
     assert not script["dangles"](summary(2, 3))
+    text = "We met with Ada Quill at the mill on Monday. Quill left."
+    spans = [(0, *span) for span in split_sentences(text)]
+    assert script["has_bare_surname"](text, summary(1))
+    assert not script["has_bare_surname"](text, summary(0, 1))
+    assert script["has_lead"](summary(0), text)
+    assert not script["has_lead"](summary(1), text)
     assert script["is_outside"]("Sign up for our letter.", text)
-    assert not script["is_outside"]("I am glad", text)
+    assert not script["is_outside"]("at the mill", text)

@@ -18,6 +18,7 @@ _CREDIT = r"(?:photo(?:graph)?|image|picture|credit|caption)s?(?: \w+)?(?::| by 
 _CAPTION = re.compile(rf"\((?:{_PLACE}\b|(?:top|inset|[lrc])\)|{_CREDIT})|, {_PLACE},")
 _OPENING = re.compile(
     rf"pictured|{_CREDIT}|(?:published|(?:last )?updated|posted)(?::| at \d| on \d)"
+    r"|(?:a version of )?this \w+ (?:was )?(?:originally|first) (?:appeared|published)"
     r"|follow .{1,40} on (?:twitter|facebook)|(?:sign up|subscribe) (?:for|to|now)"
     r"|\W?(?:read(?: more)?|related|see also|watch|video|editor.s note|advertisement|key ?words):"
 )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dppfast.core.arrays import Indices
+from dppfast.core.arrays import Array, Indices
 
 _MARK = re.compile("[\"“”„«»‘’'「」『』]")
 _KINDS = dict(zip("\"“”„«»‘’'「」『』", "2222gg111cccc", strict=True))
@@ -26,6 +26,8 @@ _LEANS_BACK = re.compile(
 _POINTS_ELSEWHERE = re.compile(
     r"^Here(?:.s| is| are) |(?:Fig(?:ure|\.)|Table|Section|Eq(?:uation|\.)|Appendix)s? \(?\d"
 )
+_NAME = re.compile(r"[A-Z](?<![\w'’-].)[\w-]*+(?:\.? [A-Z][\w-]*+)*+")
+_BEFORE_SURNAME = frozenset(["Mr", "Mrs", "Ms", "Miss", "Dr", "The", "A", "But", "And", "In"])
 
 
 def leans_back(sentence: str) -> bool:
@@ -36,6 +38,23 @@ def leans_back(sentence: str) -> bool:
 def is_incomplete(sentence: str) -> bool:
     """Whether a sentence asks a question, or points to a figure, a section or a list."""
     return sentence.endswith("?") or _POINTS_ELSEWHERE.search(sentence) is not None
+
+
+def introductions(sentences: Sequence[str], is_prose: Array) -> Indices:
+    """For each sentence that uses a surname alone, the earlier one that gives the name in full.
+
+    The others have their own number.
+    """
+    found = np.arange(len(sentences))
+    introduced: dict[str, int] = {}
+    for number in np.flatnonzero(is_prose).tolist():
+        for name in _NAME.findall(sentences[number]):
+            *before, surname = name.split()
+            if not _BEFORE_SURNAME.issuperset(word.rstrip(".") for word in before):
+                introduced.setdefault(surname, number)
+            elif found[number] == number:
+                found[number] = introduced.get(surname, number)
+    return found
 
 
 def quotation_openings(sentences: Sequence[str]) -> Indices:

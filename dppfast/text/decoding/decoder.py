@@ -10,7 +10,7 @@ from dppfast.core.arrays import Floats, Indices
 from dppfast.core.batch import Batch
 from dppfast.core.laws import constructors
 from dppfast.text.analysis.candidates import is_finished
-from dppfast.text.analysis.context import is_incomplete, leans_back
+from dppfast.text.analysis.context import introductions, is_incomplete, leans_back
 from dppfast.text.analysis.features import lacks_tense, refers_back, splits_quotation
 from dppfast.text.analysis.papers import find_abstract
 from dppfast.text.analysis.query import answers_outside_prose, relevance_to
@@ -37,9 +37,12 @@ _QUERY_WEIGHT = 3.0
 _REPETITION_COST, _REPETITION_STARTS = 0.3, 0.45
 # A second copy of an answer, which is at least so similar, gains nothing from the query.
 _SAME_ANSWER = 0.8
-_DANGLING_COST = 0.01
+_DANGLING_COST, _UNINTRODUCED_COST = 0.01, 0.015
 _FRAGMENT_COST = 0.003
 _INCOMPLETE_COST, _ABSTRACT_GAIN = 0.03, 0.3
+# The model learned from highlights that stood under a headline, and so seldom repeat the lead.
+# A summary stands alone. Only a page shows surely where its article starts, so only a page's gains.
+_LEAD_GAIN = 0.02
 # From this relevance on, a sentence is wanted even without the one that it leans on.
 _ANSWERS = 0.5
 
@@ -50,8 +53,11 @@ class Decoder:
     Candidates are numbered from the best quality down; `sentences` maps them to the passage's.
     """
 
-    def __init__(self, model: Model, analysis: Analysis, request: Request) -> None:
+    def __init__(
+        self, model: Model, analysis: Analysis, request: Request, is_page: bool = False
+    ) -> None:
         self._model, self._analysis, self._request = model, analysis, request
+        self._wants_lead = is_page and not request.query
         log_quality = model.quality(analysis.features())
         relevance = np.zeros(len(log_quality))
         is_candidate = analysis.is_candidate
@@ -172,18 +178,30 @@ class Decoder:
         alone -= np.average(alone, weights=self.probabilities + 1e-12)
         # An opening "He" costs nothing where the sentence before it is chosen too.
         dangles = (refers_back(passage) & (passage.positions > 0))[sentences]
-        follows = dangles[:, None] & (sentences[:, None] == sentences + 1)
-        repeats = np.maximum(self._similarity - _REPETITION_STARTS, 0) ** 2
-        adjustments = (_DANGLING_COST * (follows | follows.T) - _REPETITION_COST * repeats) / 2
+        leanings = [(_DANGLING_COST * dangles, sentences - 1)]
+        # Nor does a bare surname beside its introduction. Several documents each have their own.
+        if self._model.self_contained and np.ptp(passage.documents) == 0:
+            explains = introductions(passage.sentences, passage.is_prose)
+            costs = _UNINTRODUCED_COST * (explains[sentences] != sentences)
+            leanings.append((costs, explains[sentences]))
+        adjustments = np.maximum(self._similarity - _REPETITION_STARTS, 0) ** 2
+        adjustments *= -_REPETITION_COST / 2
+        for costs, supports in leanings:
+            alone -= costs
+            leaning, support = np.nonzero(supports[:, None] == sentences)
+            adjustments[leaning, support] += costs[leaning] / 2
+            adjustments[support, leaning] += costs[leaning] / 2
         if self._relevance.any():
             lesser = np.minimum.outer(self._relevance, self._relevance)
             adjustments -= _QUERY_WEIGHT * lesser * (self._similarity > _SAME_ANSWER) / 2
-        np.fill_diagonal(adjustments, alone - _DANGLING_COST * dangles)
+        np.fill_diagonal(adjustments, alone)
         return np.asarray(adjustments * min(1, TRAINED_SIZE / self.probabilities.sum()))
 
     def _standing_alone(self) -> Floats:
-        """Favour a paper's abstract, and charge for what leaves a reader asking."""
+        """Favour a paper's abstract and a page's lead; charge for what leaves a reader asking."""
         passage, sentences = self._analysis.passage, self.sentences
         incomplete = np.array([is_incomplete(passage.sentences[number]) for number in sentences])
         gains = _ABSTRACT_GAIN * find_abstract(passage.sentences)[sentences]
+        if self._wants_lead and not gains.any():
+            gains += _LEAD_GAIN * (passage.is_prose & (passage.positions == 0))[sentences]
         return np.asarray(gains - _INCOMPLETE_COST * incomplete)

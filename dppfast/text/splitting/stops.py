@@ -39,6 +39,8 @@ _ATTRIBUTION = re.compile(
     rf"と|って|[\u3400-\u9fff]{{1,8}}[说問问道喊說答叫][。，]"
     rf"|(?:[^\s\"“«{UNSPACED}]{{1,20}}\s){{1,3}}[^\s\"“«{UNSPACED}]{{1,20}}?[.।۔]"
 )
+# As in "RENO, Nev. (AP) — ", up to the word that follows the state.
+_DATELINE = re.compile(r"[A-Z][A-Z .'-]{2,30}, [A-Z][A-Za-z.]{1,5}\.\s++(?:[(—–]|--)\s?\S*+$")
 _LIST_NUMBER = re.compile(r"(?<!\S)\(?(\d{1,2})[.)] (?=[^\W\d_])")
 _LEADS_TO_NUMBER = _words(
     "to of at by the in on and or was is figure fig table section chapter step page version"
@@ -78,7 +80,7 @@ _ABBREVIATIONS = _words(
 _INITIALS_OR_NO_VOWEL = re.compile(
     r"[b-df-hj-np-tv-xzбвгджзклмнпрстфхцчшщ]{1,4}|[^\W\d_](?:\.[^\W\d_]{1,2})*"
 )
-_LONGEST_ABBREVIATION = 6
+_LONGEST_ABBREVIATION, _LONGEST_UNIT = 6, 3
 _FIRST_SYLLABIC = "\u3040"
 # So many characters on each side of a stop tell English from other languages.
 _SURROUNDINGS = 120
@@ -165,8 +167,13 @@ class Stops:
         ):
             return False
         word = re.split(r"--|[—–?!]|\.\.+", word)[-1]
+        if _DATELINE.match(text, start, following.end()):
+            return False
         in_english = breaks_between(word, next_word)
         if is_lower:
+            is_unit = len(word) <= _LONGEST_UNIT and "".join(words[-2:-1])[-1:].isdigit()
+            if (is_unit or _is_abbreviation(word)) and not self._is_uncased(start, stop):
+                return False
             # A name such as "dpkg" may start a sentence, but more often the stop cuts a word short.
             is_whole = len(word) > _LONGEST_ABBREVIATION and not word.endswith("str")
             is_cut = word.isdigit() or _is_abbreviation(word)

@@ -1,6 +1,7 @@
+import numpy as np
 import pytest
 
-from dppfast.text.analysis.context import leans_back, quotation_openings
+from dppfast.text.analysis.context import introductions, leans_back, quotation_openings
 
 
 @pytest.mark.parametrize(
@@ -23,6 +24,14 @@ from dppfast.text.analysis.context import leans_back, quotation_openings
 )
 def test_a_sentence_inside_a_quotation_knows_its_opening(text, expected):
     assert quotation_openings(text.split("| ")).tolist() == expected
+
+
+def test_a_bare_surname_knows_where_the_whole_name_was_given():
+    fiction = (
+        "By Ada Quill| Judge Ada B. Quill ruled.| But Ms. Quill's clerk left.| Tom Quill came."
+        "| Rain fell on Marsh."
+    )
+    assert introductions(fiction.split("| "), np.arange(5) > 0).tolist() == [0, 1, 1, 3, 4]
 
 
 def test_only_some_openings_lean_back():

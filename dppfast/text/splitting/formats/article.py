@@ -26,6 +26,7 @@ class Block(NamedTuple):
     container: int
     is_furniture: bool
     is_main: bool  # inside <main> or <article>
+    aside: int  # which element that is named as a caption or a comment it lies in; 0 for none
 
 
 class Container(NamedTuple):
@@ -60,10 +61,18 @@ def find_article(
     for wider in (plain, everything):
         if is_too_little(chosen, wider):
             chosen = _densest(blocks, [each.parent for each in containers], sizes, wider)
+    if not is_too_little(body := _without_asides(blocks, sizes, chosen), chosen):
+        chosen = body
     if size(chosen) < _SHORT_ARTICLE and size(plain) > max(5 * size(chosen), _SHORTEST_ARTICLE):
         warnings.warn(
             f"only {size(chosen):,} of a page's {size(plain):,} characters of prose were taken for "
             "its article; if that is wrong, pass the article's own text",
+            stacklevel=2,
+        )
+    elif sum(len(blocks[n].text) for n in chosen) > max(5 * size(chosen), _SHORT_ARTICLE):
+        warnings.warn(
+            "the page has hardly any whole sentences, so its summary may be of menus and headings; "
+            "if it is a front page or a list, pass an article's own page",
             stacklevel=2,
         )
     return chosen
@@ -119,6 +128,15 @@ def _continuation(
     # One paragraph to an element is how teasers and notices are laid out too.
     n_in = Counter(blocks[number].container for number in rest if sizes[number])
     return [number for number in rest if n_in[blocks[number].container] > 1]
+
+
+def _without_asides(blocks: Sequence[Block], sizes: list[int], numbers: list[int]) -> list[int]:
+    """The element with most of the text stays, as a name such as "has-comments" can wrap it all."""
+    held = Counter({0: 0})
+    for number in numbers:
+        held[blocks[number].aside] += sizes[number]
+    kept = (0, max(held, key=held.__getitem__))
+    return [number for number in numbers if blocks[number].aside in kept]
 
 
 def _densest(

@@ -6,14 +6,14 @@ keeps only the stack of open elements. `article.py` chooses among the paragraphs
 
 import html
 import re
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from dppfast.text.splitting.formats.article import MOST_TAGS, Block, Container, find_article
 from dppfast.text.splitting.formats.prose import PARAGRAPH_BREAK, Piece, edited, reads_as_prose
-from dppfast.validation.limits import within_limit
+from dppfast.validation.limits import check_count, within_limit
 
 ENTITY = r"&(?:\#[0-9]{1,7}|\#[xX][0-9a-fA-F]{1,6}|[a-zA-Z][a-zA-Z0-9]{1,31});"
 # Stricter than a browser, since "x<y and z>3" is no tag to the writer of a plain text.
@@ -51,6 +51,12 @@ _RAW_TEXT_ENDS = {
 }
 _UNSEEN = _names("template svg math select button object video audio canvas rp rt")
 _FURNITURE = _names("nav aside footer figure figcaption caption menu dialog label")
+# Words in a class that name something beside the article, which trafilatura often keeps.
+_ASIDE = re.compile(
+    r"caption|credit(?![\w-])|(?:image|photo|video)[_-]?desc|comment(?!a|ed)|pull[_-]?quote"
+    r"|\b(?:references|footnote)",
+    re.IGNORECASE,
+)
 # The page that trafilatura sees has these attributes alone, and no deeper nesting than this.
 _TELLING_ATTRIBUTES = ("class", "id", "role", "itemprop", "href", "data-component")
 _LONGEST_VALUE, _DEEPEST = 500, 100
@@ -66,6 +72,7 @@ class _Element(NamedTuple):
     link: bool = False
     raised: bool = False
     preformatted: bool = False
+    aside: int = 0  # a number for the nearest element that is named as one
 
 
 @dataclass
@@ -74,6 +81,7 @@ class _Paragraph:
     element: _Element = field(default_factory=_Element)
     n_characters: int = 0
     n_linked: int = 0
+    asides: Counter[int] = field(default_factory=Counter)
 
     def add(self, piece: Piece, element: _Element) -> None:
         previous = self.pieces[-1].text if self.pieces else " "
@@ -84,18 +92,21 @@ class _Paragraph:
             length = len(piece.text.strip())
             self.n_characters += length
             self.n_linked += length * element.link
+            self.asides[element.aside] += length
             self.element = element if length else self.element
 
     def as_block(self) -> Block:
         text, element = "".join(piece.text for piece in self.pieces).strip(), self.element
         is_code = element.preformatted and not reads_as_prose(text)
         is_link = self.n_linked >= _MOST_LINKED * self.n_characters
-        return Block(text, element.container, element.furniture or is_code or is_link, element.main)
+        is_furniture = element.furniture or is_code or is_link
+        aside = max(self.asides, key=self.asides.__getitem__)
+        return Block(text, element.container, is_furniture, element.main, aside)
 
 
 def html_pieces(source: str) -> list[Piece]:
     """The running text of a page's article."""
-    deque(within_limit(_SPECIAL.finditer(source), "entities and lines"), maxlen=0)
+    check_count(_SPECIAL.finditer(source), "entities and lines")
     page = _Page(source)
     paragraphs = [paragraph for paragraph in page.paragraphs() if paragraph.n_characters]
     blocks = [paragraph.as_block() for paragraph in paragraphs]
@@ -133,7 +144,7 @@ class _Page:
         self._source = source
         self._stack, self._n_open = [_Element()], Counter[str]()
         self._written: list[str] = []
-        self._n_tags = 0
+        self._n_tags = self._n_asides = 0
         self.containers = [Container(0, "")]
 
     def simplified(self) -> str | None:
@@ -194,6 +205,8 @@ class _Page:
         if name != "p" and name not in INLINE_TAGS:
             container = len(self.containers)
             self.containers.append(Container(parent.container, attributes.get("class", "")))
+        is_aside = bool(_ASIDE.search(attributes.get("class", "")))
+        self._n_asides += is_aside
         element = _Element(
             name,
             container,
@@ -203,6 +216,7 @@ class _Page:
             link=parent.link or (name == "a" and "href" in attributes),
             raised=name == "sup" or (parent.raised and name in INLINE_TAGS),
             preformatted=parent.preformatted or name == "pre",
+            aside=self._n_asides if is_aside else parent.aside,
         )
         self._stack.append(element)
         self._n_open[name] += 1

@@ -3,14 +3,13 @@
 import codecs
 import re
 from binascii import a2b_base64
-from collections import deque
 from collections.abc import Iterator
 from email import message_from_string
 from email.message import Message
 from email.policy import Compat32
 
 from dppfast.text.splitting.formats.prose import PARAGRAPH_BREAK, Piece
-from dppfast.validation.limits import within_limit
+from dppfast.validation.limits import check_count, within_limit
 
 _HEADERS = re.compile(r"(?:From [^\n]*+\n)?(?:[\w-]++:[^\n]*+\n(?:[ \t]++\S[^\n]*+\n)*+)++\r?\n")
 # A memo has "From:" and "Subject:" too, but no address, and no header that only programs write.
@@ -39,7 +38,7 @@ def is_mail(source: str) -> bool:
 
 def mail_body(source: str) -> tuple[list[Piece], bool]:
     """The message without its attachments and signature, and whether it is HTML."""
-    deque(within_limit(re.finditer(r"\n|\r(?!\n)", source), "lines"), maxlen=0)
+    check_count(re.finditer(r"\n|\r(?!\n)", source), "lines")
     if len(_MULTIPART.findall(source)) > _MOST_MULTIPARTS:
         raise ValueError(
             f"the e-mail has more than the limit of {_MOST_MULTIPARTS} parts that hold others; "

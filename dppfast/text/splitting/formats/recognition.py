@@ -11,7 +11,9 @@ from dppfast.text.splitting.formats.subtitles import is_subtitles, subtitle_piec
 from dppfast.text.splitting.formats.typeset import without_page_breaks, without_word_breaks
 
 _PAGE = re.compile(
-    r"\s*+(?:<(?:\?xml|!--)[^>]*+>\s*+)*+<(?:!doctype\s+html|html|head|body)\b", re.IGNORECASE
+    r"(?:\s|\ufeff|<\?[^>]*+>|<!--.*?-->|<!\[[^>]*+>|<(?:meta|base|link)\b[^>]*+>"
+    r"|<script\b.*?</script>)*+<(?:!doctype\s+html|html|head|body)\b",
+    re.IGNORECASE | re.DOTALL,
 )
 _STARTS_WITH_TAG = re.compile(r"\s*+<[a-z!]", re.IGNORECASE)
 # Not the tag that a sentence speaks of, as in "a <p> starts a paragraph".
@@ -27,6 +29,11 @@ _MARKDOWN = re.compile(
 )
 
 
+def is_page(source: str) -> bool:
+    """Whether a text is a whole web page. Servers and archives put tags of their own before one."""
+    return _PAGE.match(source) is not None
+
+
 def extract_prose(source: str) -> Prose:
     """What a reader of `source` would read: all of a plain text, and the prose of a marked one."""
     unmarked = re.sub(r"\r(?!\r?\n)", "\n", source.lstrip("\ufeff"))
@@ -37,7 +44,7 @@ def extract_prose(source: str) -> Prose:
     if is_mail(prose.text):
         body, is_html = mail_body(prose.text)
         prose = Prose(body, prose)
-    if is_html or _PAGE.match(prose.text):
+    if is_html or is_page(prose.text):
         return Prose(html_pieces(prose.text), prose)
     if "\f" in prose.text:  # its formulas and tables may look like any markup
         prose = Prose(without_page_breaks(prose.text), prose)

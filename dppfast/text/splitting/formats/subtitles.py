@@ -2,12 +2,11 @@
 
 import html
 import re
-from collections import deque
 from collections.abc import Iterator
 
 from dppfast.text.splitting.formats.html_prose import ENTITY
 from dppfast.text.splitting.formats.prose import Piece
-from dppfast.validation.limits import within_limit
+from dppfast.validation.limits import check_count, within_limit
 
 _TIME = r"(?:\d{1,3}:)?\d\d?:\d\d[,.]\d{1,3}"
 _TIMING = rf"{_TIME}(?:[ \t]*+-->[ \t]*+{_TIME}[^\n]*+|,{_TIME}[ \r]*+)\n"
@@ -37,7 +36,7 @@ def subtitle_pieces(source: str) -> list[Piece]:
         for cue in _CUE.finditer(source)
         for line in _LINE.finditer(source, *cue.span(cue.lastindex or 0))
     )
-    deque(within_limit(_MARKUP.finditer(source), "pieces of markup"), maxlen=0)
+    check_count(_MARKUP.finditer(source), "pieces of markup")
     pieces, previous = [], ""
     for line in within_limit(lines, "lines"):
         spoken = list(_spoken(line[0].rstrip(), line.start()))

@@ -138,6 +138,55 @@ def test_the_article_is_found(body):
     assert set(summarize(page).sentences) < set(STORY) <= set(sentences(page))
 
 
+@pytest.fixture
+def credulous(monkeypatch):
+    """A trafilatura that takes every paragraph for the article's."""
+    monkeypatch.setattr(article, "_extracted", lambda blocks, numbers, page: numbers)
+
+
+@pytest.mark.parametrize(
+    "aside",
+    [
+        f'<div class="visitors_comment_text">{STRAY}</div>' * 8,
+        f'<div class="comments"><div>{STRAY * 2}</div></div>',
+        '<p><span class="imgCaption">The old wall stands in the morning sun.</span></p>',
+        f'<ol class="references"><li>{STRAY}</ol>',
+    ],
+    ids=range(4),
+)
+@pytest.mark.parametrize("wrapper", ["post", "post has-comments"])
+def test_what_is_named_as_beside_the_article_is_left_out(credulous, wrapper, aside):
+    assert sentences(f'<html><div class="{wrapper}">{BODY}{aside}</div>') == STORY
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        BODY.replace("<p>", '<p class="comment">'),
+        BODY.replace("<p>A grant", '<p class="commentary credit-cards">A grant'),
+        BODY.replace("grant", '<a class="comment">grant</a>'),
+    ],
+    ids=range(3),
+)
+def test_such_a_name_costs_the_article_nothing(credulous, body):
+    assert sentences(f"<html>{body}") == STORY
+
+
+@pytest.mark.parametrize(
+    "before",
+    ["<!--[if !IE]> cached <![endif]-->\n", '<base href="/"><script>if (a > b) go()</script>'],
+)
+def test_a_page_is_known_behind_a_servers_own_tags(before):
+    page = f"{before}<!doctype html><nav>Home **of** the news.</nav><article>{BODY}</article>"
+    assert sentences(page) == STORY
+
+
+def test_a_front_page_is_not_summarized_in_silence():
+    headings = "".join(f"<div>News from the harbour, part {n}</div>" for n in range(60))
+    with pytest.warns(UserWarning, match="hardly any whole sentences"):
+        sentences(f"<html>{headings}")
+
+
 def test_an_article_goes_on_after_an_advert(monkeypatch):
     monkeypatch.setattr(article, "_trafilatura", lambda: lambda *_, **__: "\n".join(STORY[:4]))
     first, second = BODY.split("<p>A grant")
