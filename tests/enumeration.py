@@ -1,4 +1,4 @@
-"""Exact laws by brute force, and the test that every sampler has to pass against them."""
+"""Exact distributions by brute force, and the test that every sampler has to pass against them."""
 
 from collections import Counter
 from itertools import combinations
@@ -19,25 +19,25 @@ def normalised(weights):
     return {subset: weight / total for subset, weight in weights.items()}
 
 
-def likelihood_law(L, size=None):
-    """The law of the L-ensemble, or of its k-DPP, as {ascending tuple: probability}."""
+def likelihood_distribution(L, size=None):
+    """The distribution of the L-ensemble, or of its k-DPP, as {ascending tuple: probability}."""
     minors = {s: np.linalg.det(L[np.ix_(s, s)]).real for s in subsets(len(L), size)}
     return normalised({s: max(minor, 0.0) for s, minor in minors.items()})
 
 
-def marginal_law(K, size=None):
-    """The law of the DPP with marginal kernel K, which need not be symmetric."""
+def marginal_distribution(K, size=None):
+    """The distribution of the DPP with marginal kernel K, which need not be symmetric."""
     outside = {s: np.diag([i not in s for i in range(len(K))]) for s in subsets(len(K), size)}
     return normalised({s: abs(np.linalg.det(K - mask)) for s, mask in outside.items()})
 
 
-def p_value(samples, law):
+def p_value(samples, distribution):
     """Chi-square on the counts of whole subsets; zero if an impossible subset was drawn."""
     counts = Counter(tuple(sorted(map(int, sample))) for sample in samples)
-    if any(law.get(subset, 0.0) < 1e-13 for subset in counts):
+    if any(distribution.get(subset, 0.0) < 1e-13 for subset in counts):
         return 0.0
-    expected = np.array(list(law.values())) * counts.total()
-    observed = np.array([counts[subset] for subset in law])
+    expected = np.array(list(distribution.values())) * counts.total()
+    observed = np.array([counts[subset] for subset in distribution])
     # The rarest subsets share one cell, which grows until it too expects five draws.
     order = np.argsort(expected)
     expected, observed = expected[order], observed[order]
@@ -49,9 +49,9 @@ def p_value(samples, law):
     return chi2.sf(np.sum((observed - expected) ** 2 / expected), len(cells) - 1)
 
 
-def assert_follows(samples, law):
-    assert p_value(samples, law) > LEVEL
+def assert_follows(samples, distribution):
+    assert p_value(samples, distribution) > LEVEL
 
 
-def assert_departs(samples, law):
-    assert p_value(samples, law) < LEVEL**2
+def assert_departs(samples, distribution):
+    assert p_value(samples, distribution) < LEVEL**2

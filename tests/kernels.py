@@ -1,4 +1,4 @@
-"""One small DPP for each kind of kernel, with its law by brute force."""
+"""One small DPP for each kind of kernel, with its distribution by brute force."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ from scipy.stats import binom
 from sklearn.metrics.pairwise import pairwise_kernels
 
 from dppfast import DPPSampler
-from tests.enumeration import LEVEL, likelihood_law, marginal_law, normalised
+from tests.enumeration import LEVEL, likelihood_distribution, marginal_distribution, normalised
 
 N_ITEMS = 7
 QUALITY = np.array([1.0, 0.5, 2.0, 1.2, 0.7, 1.5, 0.9])
@@ -32,13 +32,19 @@ def with_eigenvalues(values, complex_=False):
     return gram(orthonormal(N_ITEMS, len(values), complex_=complex_) * np.sqrt(values))
 
 
-def conditional(law, include=(), exclude=()):
-    kept = {s: p for s, p in law.items() if set(include) <= set(s) and not set(exclude) & set(s)}
-    return dict.fromkeys(law, 0.0) | normalised(kept)
+def conditional(distribution, include=(), exclude=()):
+    kept = {
+        s: p
+        for s, p in distribution.items()
+        if set(include) <= set(s) and not set(exclude) & set(s)
+    }
+    return dict.fromkeys(distribution, 0.0) | normalised(kept)
 
 
-def inclusion(law, n_items=N_ITEMS):
-    return [sum(p for subset, p in law.items() if item in subset) for item in range(n_items)]
+def inclusion(distribution, n_items=N_ITEMS):
+    return [
+        sum(p for subset, p in distribution.items() if item in subset) for item in range(n_items)
+    ]
 
 
 def squared_dot(X, Y):
@@ -67,12 +73,12 @@ class Case(NamedTuple):
         quality = np.ones(N_ITEMS) if self.quality is None else self.quality
         return quality[:, None] * (similarity + self.ridge * np.eye(N_ITEMS)) * quality
 
-    def law(self, size):
+    def distribution(self, size):
         if self.kernel == "marginal":
-            return marginal_law(self.X, size)
+            return marginal_distribution(self.X, size)
         if self.kernel == "projection" and size is None:
             size = self.X.shape[1]
-        return likelihood_law(self.L(), size)
+        return likelihood_distribution(self.L(), size)
 
 
 _TALL = gaussian(N_ITEMS, 4)
@@ -110,8 +116,11 @@ def assert_inclusions(samples, root, watched):
     K = gram(root[watched])
     singles = K.diagonal().real
     chances = (np.outer(singles, singles) - np.abs(K) ** 2 + np.diag(singles)).clip(0, 1)
-    counts, law = present.T @ present, binom(len(samples), chances)
-    assert np.minimum(law.cdf(counts), law.sf(counts - 1)).min() > LEVEL / counts.size
+    counts, distribution = present.T @ present, binom(len(samples), chances)
+    assert (
+        np.minimum(distribution.cdf(counts), distribution.sf(counts - 1)).min()
+        > LEVEL / counts.size
+    )
 
 
 def is_decomposed(sampler):

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from dppfast import sample_projection
-from tests.enumeration import assert_follows, likelihood_law
+from tests.enumeration import assert_follows, likelihood_distribution
 from tests.kernels import gaussian, gram, orthonormal
 
 
@@ -15,13 +15,13 @@ def test_samples_and_marginals_match_enumeration(dtype, method, size):
     samples = sample_projection(U.astype(dtype), 20_000, size=size, method=method, random_state=0)
     assert samples.shape == (20_000, size or 4)
     assert (np.diff(samples) > 0).all()
-    assert_follows(samples, likelihood_law(gram(U), size or 4))
+    assert_follows(samples, likelihood_distribution(gram(U), size or 4))
 
 
 def test_a_marginal_that_reads_only_its_own_columns():
     U = orthonormal(10, 8)
     samples = [sample_projection(U, size=2, random_state=seed) for seed in range(3000)]
-    assert_follows(samples, likelihood_law(gram(U), 2))
+    assert_follows(samples, likelihood_distribution(gram(U), 2))
 
 
 def test_edge_shapes():

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from dppfast import LogLinearQuality
 from dppfast.core.learning import quality_loss
 from dppfast.validation.ground_sets import check_observations
-from tests.enumeration import likelihood_law
+from tests.enumeration import likelihood_distribution
 
 pytestmark = pytest.mark.filterwarnings("error")
 both_likelihoods = pytest.mark.parametrize("likelihood", ["dpp", "k-dpp"])
@@ -24,8 +24,8 @@ both_likelihoods = pytest.mark.parametrize("likelihood", ["dpp", "k-dpp"])
 COEF, INTERCEPT = np.array([0.8, -0.5, 0.0]), -0.3
 
 
-def law(ground_set, quality, size=None):
-    return likelihood_law(ground_set[1] * np.outer(quality, quality), size)
+def distribution(ground_set, quality, size=None):
+    return likelihood_distribution(ground_set[1] * np.outer(quality, quality), size)
 
 
 def planted(n_sets, n_draws, sizes=(None,), seed=0):
@@ -36,7 +36,7 @@ def planted(n_sets, n_draws, sizes=(None,), seed=0):
         points = rng.normal(size=(n_items, 1))
         ground_set = rng.normal(size=(n_items, 3)), np.exp(-abs(points - points.T))
         quality = np.exp(ground_set[0] @ COEF + INTERCEPT)
-        chances = law(ground_set, quality, sizes[position % len(sizes)])
+        chances = distribution(ground_set, quality, sizes[position % len(sizes)])
         options = list(chances)
         X += [ground_set] * n_draws
         y += [options[i] for i in rng.choice(len(options), n_draws, p=list(chances.values()))]
@@ -72,8 +72,10 @@ def test_k_dpp_recovers_weights_where_sizes_were_imposed(solver):
     X, y = planted(40, 100, sizes=(1, 2, 3))
     model = LogLinearQuality(likelihood="k-dpp", solver=solver, random_state=0).fit(X, y)
     np.testing.assert_allclose(model.coef_, COEF, atol=0.04)
-    laws = [law(ground_set, model.predict(ground_set[0])) for ground_set in X[::100]]
-    mean_size = np.mean([sum(len(s) * p for s, p in each.items()) for each in laws])
+    distributions = [
+        distribution(ground_set, model.predict(ground_set[0])) for ground_set in X[::100]
+    ]
+    mean_size = np.mean([sum(len(s) * p for s, p in each.items()) for each in distributions])
     assert mean_size == pytest.approx(np.mean([len(subset) for subset in y]), abs=1e-4)
 
 
@@ -81,7 +83,7 @@ def test_k_dpp_recovers_weights_where_sizes_were_imposed(solver):
 def test_score_is_the_mean_log_probability(data, likelihood):
     model = LogLinearQuality(likelihood=likelihood).fit(*data)
     chances = [
-        law(ground_set, quality, len(subset) if likelihood == "k-dpp" else None)[subset]
+        distribution(ground_set, quality, len(subset) if likelihood == "k-dpp" else None)[subset]
         for ground_set, subset, quality in zip(*data, model.predict(data[0]), strict=True)
     ]
     assert model.score(*data) == pytest.approx(np.log(chances).mean())

@@ -19,7 +19,7 @@ from dppfast.core import costs, planner
 from dppfast.core.distributions.kernel_input import KernelInput
 from dppfast.core.intermediate import trials
 from dppfast.core.intermediate.kernel import ImplicitKernel
-from tests.enumeration import assert_departs, assert_follows, likelihood_law
+from tests.enumeration import assert_departs, assert_follows, likelihood_distribution
 from tests.kernels import conditional, gaussian, gram, is_decomposed
 
 X = gaussian(2500, 6)
@@ -64,7 +64,7 @@ def test_draws_across_the_change_match_enumeration(slow_to_decompose, size, batc
     assert 0.2 < methods.count("intermediate") / len(methods) < 0.8
     assert methods == sorted(methods, reverse=True)
     assert is_decomposed(sampler)
-    assert_follows(samples, likelihood_law(0.16 * rbf_kernel(SMALL), size))
+    assert_follows(samples, likelihood_distribution(0.16 * rbf_kernel(SMALL), size))
 
 
 def test_a_batch_that_changes_in_the_middle_matches_enumeration(slow_to_decompose, monkeypatch):
@@ -77,11 +77,13 @@ def test_a_batch_that_changes_in_the_middle_matches_enumeration(slow_to_decompos
 
     monkeypatch.setattr(planner, "_SECOND", 0)
     monkeypatch.setattr(costs, "best_trial", lambda *_: costs.TrialShape(2, 1, 2e5))
-    law = conditional(likelihood_law(rbf_kernel(SMALL[:8], gamma=0.02), 2), exclude=[3])
-    assert_follows(draw(), law)
+    distribution = conditional(
+        likelihood_distribution(rbf_kernel(SMALL[:8], gamma=0.02), 2), exclude=[3]
+    )
+    assert_follows(draw(), distribution)
     monkeypatch.setattr(trials.Trials, "_is_squeezed_out", lambda *_: False)
     monkeypatch.setattr(trials.Trials, "_accepts", lambda _, chance, __: chance > -np.inf)
-    assert_departs(draw(), law)
+    assert_departs(draw(), distribution)
 
 
 def test_a_program_replays_whatever_happens_in_the_middle():

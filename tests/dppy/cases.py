@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from dppfast.dppy.finite_dpps import FiniteDPP
-from tests.enumeration import likelihood_law
+from tests.enumeration import likelihood_distribution
 
 
 def linear(X, Y=None):
@@ -49,9 +49,9 @@ def build(form, cls=FiniteDPP):
         return cls(kernel_type, projection, **params)
 
 
-def law(form, size=None):
+def distribution(form, size=None):
     has_fixed_size = FORMS[form][:2] == ("correlation", True)
-    return likelihood_law(FORMS[form][3], 3 if has_fixed_size else size)
+    return likelihood_distribution(FORMS[form][3], 3 if has_fixed_size else size)
 
 
 def draws(dpp, count, size=None, mode="auto", **params):

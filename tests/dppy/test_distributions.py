@@ -5,8 +5,13 @@ import pytest
 
 from dppfast.dppy import exact_sampling
 from dppfast.dppy.finite_dpps import FiniteDPP
-from tests.dppy.cases import FORMS, P, U, build, draws, law
-from tests.enumeration import assert_departs, assert_follows, likelihood_law, marginal_law
+from tests.dppy.cases import FORMS, P, U, build, distribution, draws
+from tests.enumeration import (
+    assert_departs,
+    assert_follows,
+    likelihood_distribution,
+    marginal_distribution,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:Weird setting")
 
@@ -15,12 +20,12 @@ pytestmark = pytest.mark.filterwarnings("ignore:Weird setting")
 @pytest.mark.parametrize("mode", ["auto", "GS"])
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form(form, mode, size):
-    assert_follows(draws(build(form), 1000, size, mode), law(form, size))
+    assert_follows(draws(build(form), 1000, size, mode), distribution(form, size))
 
 
 def test_that_many_draws_expose_a_kernel_half_as_large_again():
     dpp = FiniteDPP("likelihood", L=1.5 * FORMS["L"][3])
-    assert_departs(draws(dpp, 1000), law("L"))
+    assert_departs(draws(dpp, 1000), distribution("L"))
 
 
 @pytest.mark.parametrize(
@@ -41,14 +46,14 @@ def test_that_many_draws_expose_a_kernel_half_as_large_again():
     ],
 )
 def test_every_other_exact_mode(form, mode, size):
-    assert_follows(draws(build(form), 1000, size, mode), law(form, size))
+    assert_follows(draws(build(form), 1000, size, mode), distribution(form, size))
 
 
 @pytest.mark.parametrize("mode", ["auto", "GS"])
 def test_a_prefix_is_a_marginal(mode):
     samples = draws(build("projection K_eig_dec"), 2000, mode=mode)
-    assert_follows([sample[:2] for sample in samples], likelihood_law(P, 2))
-    assert_departs([sorted(sample)[:2] for sample in samples], likelihood_law(P, 2))
+    assert_follows([sample[:2] for sample in samples], likelihood_distribution(P, 2))
+    assert_departs([sorted(sample)[:2] for sample in samples], likelihood_distribution(P, 2))
 
 
 @pytest.mark.parametrize("mode", ["vfx", "alpha"])
@@ -61,7 +66,7 @@ def test_intermediate_samples_come_in_random_order(mode):
 def test_exchange_chain_on_every_form(form):
     dpp = build(form)
     dpp.sample_mcmc_k_dpp(3, nb_iter=40_000, random_state=0)
-    assert_follows(dpp.list_of_samples[0][40::40], law(form, 3))
+    assert_follows(dpp.list_of_samples[0][40::40], distribution(form, 3))
 
 
 @pytest.mark.parametrize("mode", ["AD", "AED"])
@@ -69,7 +74,7 @@ def test_exchange_chain_on_every_form(form):
 def test_chains_of_varying_size(form, mode):
     dpp = build(form)
     dpp.sample_mcmc(mode, nb_iter=100_000, random_state=0)
-    assert_follows(dpp.list_of_samples[0][80::80], law(form))
+    assert_follows(dpp.list_of_samples[0][80::80], distribution(form))
 
 
 def test_a_kernel_that_is_not_symmetric():
@@ -77,8 +82,8 @@ def test_a_kernel_that_is_not_symmetric():
     L = 0.5 * np.eye(4) + skew - skew.T
     K, rng = L @ np.linalg.inv(L + np.eye(4)), np.random.default_rng(0)
     samples = [exact_sampling.dpp_sampler_generic_kernel(K, rng)[0] for _ in range(2000)]
-    assert_follows(samples, likelihood_law(L))
-    assert_departs(samples, marginal_law((K + K.T) / 2))
+    assert_follows(samples, likelihood_distribution(L))
+    assert_departs(samples, marginal_distribution((K + K.T) / 2))
 
 
 @pytest.mark.parametrize(
@@ -87,4 +92,6 @@ def test_a_kernel_that_is_not_symmetric():
 )
 def test_low_level_samplers_offer_ffs(sampler, matrix):
     rng = np.random.RandomState(0)
-    assert_follows([sampler(matrix, "FFS", 2, rng) for _ in range(600)], likelihood_law(P, 2))
+    assert_follows(
+        [sampler(matrix, "FFS", 2, rng) for _ in range(600)], likelihood_distribution(P, 2)
+    )

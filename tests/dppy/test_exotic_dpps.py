@@ -34,38 +34,38 @@ def test_carries_follow_long_addition():
     def carries(digits):
         return tuple(np.flatnonzero(np.diff(np.cumsum(digits) // 3)) + 1)
 
-    law = normalised(Counter(map(carries, product(range(3), repeat=5))))
-    assert_follows(draws(CarriesProcess(3), 5), law)
-    assert_departs(draws(CarriesProcess(4), 5), law)
+    distribution = normalised(Counter(map(carries, product(range(3), repeat=5))))
+    assert_follows(draws(CarriesProcess(3), 5), distribution)
+    assert_departs(draws(CarriesProcess(4), 5), distribution)
 
 
 def test_descents_follow_enumeration():
     def descents(order):
         return tuple(i for i, (a, b) in enumerate(pairwise(order), start=1) if a > b)
 
-    law = normalised(Counter(map(descents, permutations(range(5)))))
-    assert_follows(draws(DescentProcess(), 5), law)
-    assert_departs(draws(CarriesProcess(5), 5), law)
+    distribution = normalised(Counter(map(descents, permutations(range(5)))))
+    assert_follows(draws(DescentProcess(), 5), distribution)
+    assert_departs(draws(CarriesProcess(5), 5), distribution)
 
 
 @pytest.mark.parametrize("x_0", [0, 0.2, 0.8])
 def test_virtual_descents_follow_enumeration(x_0):
     # Each of five places is fixed, or is sent far away to a place of uniformly random rank.
-    law = Counter()
+    distribution = Counter()
     for is_fixed, ranks in product(product([True, False], repeat=5), permutations(range(5, 10))):
         images = np.where(is_fixed, range(5), ranks)
         chance = np.where(is_fixed, x_0, 1 - x_0).prod() / 120
-        law[tuple(np.flatnonzero(np.diff(images) < 0))] += chance
-    assert_follows(draws(VirtualDescentProcess(x_0), 4), law)
-    assert_departs(draws(VirtualDescentProcess(0.5), 4), law)
+        distribution[tuple(np.flatnonzero(np.diff(images) < 0))] += chance
+    assert_follows(draws(VirtualDescentProcess(x_0), 4), distribution)
+    assert_departs(draws(VirtualDescentProcess(0.5), 4), distribution)
 
 
 def test_permutations_are_uniform():
     orders, rng = list(permutations(range(4))), np.random.default_rng(0)
-    law = {(i,): 1 / 24 for i in range(24)}
+    distribution = {(i,): 1 / 24 for i in range(24)}
     drawn = [core.uniform_permutation(4, rng) for _ in range(2000)]
-    assert_follows([[orders.index(tuple(order))] for order in drawn], law)
-    assert_departs([[orders.index(tuple(rng.choice(4, 4).argsort()))] for _ in drawn], law)
+    assert_follows([[orders.index(tuple(order))] for order in drawn], distribution)
+    assert_departs([[orders.index(tuple(rng.choice(4, 4).argsort()))] for _ in drawn], distribution)
 
 
 def partitions(total, largest):
@@ -82,12 +82,12 @@ def test_plancherel_follows_the_hook_formula():
         return 2 ** sum(rows) / math.prod(hooks) ** 2
 
     shapes = [rows for total in range(14) for rows in partitions(total, total)]
-    law = normalised({rows[::-1]: weight(rows) for rows in shapes})
+    distribution = normalised({rows[::-1]: weight(rows) for rows in shapes})
     process, wrong = PoissonizedPlancherel(2), PoissonizedPlancherel(2.4)
     points = draws(process)
     draws(wrong)
-    assert_follows(process.list_of_young_diag, law)
-    assert_departs(wrong.list_of_young_diag, law)
+    assert_follows(process.list_of_young_diag, distribution)
+    assert_departs(wrong.list_of_young_diag, distribution)
     for rows, sample in zip(process.list_of_young_diag, points, strict=True):
         assert sample == [length - i + 0.5 for i, length in enumerate(rows, start=1)]
 
@@ -97,7 +97,7 @@ def numbered(edges, graph):
     return tuple(sorted(pairs.index(set(edge)) for edge in edges))
 
 
-def tree_law(graph):
+def tree_distribution(graph):
     candidates = combinations(graph.edges(), len(graph) - 1)
     trees = [e for e in candidates if len(g := nx.MultiGraph(e)) == len(graph) and nx.is_tree(g)]
     return normalised(Counter(numbered(edges, graph) for edges in trees))
@@ -107,7 +107,7 @@ def tree_law(graph):
 @pytest.mark.parametrize(("graph", "root"), [(nx.house_x_graph(), None), (TANGLE, 0)])
 def test_trees_are_uniform(mode, graph, root):
     trees = draws(UST(graph), mode, root, n_draws=2000)
-    assert_follows([numbered(tree.edges, graph) for tree in trees], tree_law(graph))
+    assert_follows([numbered(tree.edges, graph) for tree in trees], tree_distribution(graph))
     assert {next(iter(tree)) for tree in trees} == {0}
 
 
@@ -117,14 +117,14 @@ def test_shortest_path_trees_of_random_weights_fail():
         nx.set_edge_attributes(graph, {edge: rng.random() for edge in graph.edges}, "weight")
         paths = nx.single_source_dijkstra_path(graph, 0).values()
         trees.append(numbered([path[-2:] for path in paths if len(path) > 1], graph))
-    assert_departs(trees, tree_law(graph))
+    assert_departs(trees, tree_distribution(graph))
 
 
 @pytest.mark.parametrize("walk", [core.ust_sampler_wilson, core.ust_sampler_aldous_broder])
 def test_walks_on_lists_of_neighbours(walk):
     graph, rng = nx.diamond_graph(), np.random.RandomState(0)
     trees = [walk([list(graph[node]) for node in graph], 2, rng) for _ in range(400)]
-    assert_follows([numbered(tree.edges, graph) for tree in trees], tree_law(graph))
+    assert_follows([numbered(tree.edges, graph) for tree in trees], tree_distribution(graph))
     assert {next(iter(tree)) for tree in trees} == {2}
 
 

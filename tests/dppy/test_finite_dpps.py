@@ -8,7 +8,7 @@ from dppfast.dppy._finite import eigenpairs
 from dppfast.dppy.exact_sampling import elementary_symmetric_polynomials
 from dppfast.dppy.finite_dpps import FiniteDPP
 from tests.dppy.cases import FORMS, THIN, VALUES, VECTORS, L, build, draws
-from tests.enumeration import assert_follows, likelihood_law
+from tests.enumeration import assert_follows, likelihood_distribution
 
 pytestmark = pytest.mark.filterwarnings("ignore:Weird setting")
 MODES = ["auto", "GS"]
@@ -32,7 +32,7 @@ def test_the_default_mode_computes_eigenpairs_only_if_they_are_read(monkeypatch)
 def test_assigned_eigenpairs_take_effect(mode):
     dpp = FiniteDPP("likelihood", L=SHIFTED)
     dpp.L_eig_vals, dpp.eig_vecs = CLAMPED_VALUES, VECTORS[::-1]
-    assert_follows(draws(dpp, 1000, 2, mode), likelihood_law(CLAMPED[::-1, ::-1], 2))
+    assert_follows(draws(dpp, 1000, 2, mode), likelihood_distribution(CLAMPED[::-1, ::-1], 2))
     assert dpp.L is SHIFTED
 
 
@@ -46,14 +46,14 @@ def test_eigenvalues_can_be_clamped_after_a_refusal(mode, in_place):
         dpp.L_eig_vals[dpp.L_eig_vals < 0] = 0
     else:
         dpp.L_eig_vals = np.maximum(dpp.L_eig_vals, 0)
-    assert_follows(draws(dpp, 1000, mode=mode), likelihood_law(CLAMPED))
+    assert_follows(draws(dpp, 1000, mode=mode), likelihood_distribution(CLAMPED))
 
 
 @pytest.mark.parametrize("mode", MODES)
 def test_assigned_polynomials_take_effect(mode):
     dpp = FiniteDPP("likelihood", L=np.diag([1.0, 2, 3, 4]))
     dpp.E_poly = table = elementary_symmetric_polynomials([1, 2, 3, 4], 2)
-    assert_follows(draws(dpp, 600, 2, mode), likelihood_law(dpp.L, 2))
+    assert_follows(draws(dpp, 600, 2, mode), likelihood_distribution(dpp.L, 2))
     table[1, -1] = 4
     assert draws(dpp, 20, 1, mode) == [[3]] * 20
     assert len(dpp.sample_exact_k_dpp(3, mode)) == 3

@@ -13,7 +13,7 @@ from scipy import sparse
 from dppfast.dppy import exact_sampling, mcmc_sampling
 from dppfast.dppy.finite_dpps import FiniteDPP
 from tests.dppy.cases import THIN, L, build, draws, linear
-from tests.enumeration import assert_follows, likelihood_law
+from tests.enumeration import assert_follows, likelihood_distribution
 
 pytestmark = pytest.mark.filterwarnings("error")
 EXACT = ["auto", "GS"]
@@ -93,7 +93,7 @@ class TestFixedSize:
 
 @pytest.mark.parametrize("mode", EXACT)
 @pytest.mark.parametrize("scale", [1e-100, 1, 1e100])
-def test_the_law_of_a_k_dpp_ignores_the_scale(mode, scale):
+def test_the_distribution_of_a_k_dpp_ignores_the_scale(mode, scale):
     dpp = FiniteDPP("likelihood", L=scale * np.diag(np.logspace(-3, 0, 300)))
     assert np.mean(draws(dpp, 40, 100, mode)) == pytest.approx(226.2, abs=2)
 
@@ -118,16 +118,20 @@ def test_two_items_of_huge_quality(mode, keyword):
     if mode == "E":
         dpp.sample_mcmc_k_dpp(5, nb_iter=80_000, random_state=0)
     samples = dpp.list_of_samples[0][400::80] if mode == "E" else draws(dpp, 1000, 5, mode)
-    law = {subset: p for subset, p in likelihood_law(S, 5).items() if {2, 5} <= set(subset)}
-    assert_follows(samples, {subset: p / sum(law.values()) for subset, p in law.items()})
+    distribution = {
+        subset: p for subset, p in likelihood_distribution(S, 5).items() if {2, 5} <= set(subset)
+    }
+    assert_follows(
+        samples, {subset: p / sum(distribution.values()) for subset, p in distribution.items()}
+    )
 
 
 @pytest.mark.parametrize("mode", [*EXACT, "Chol"])
 class TestRandomSize:
     def test_a_complex_kernel(self, mode):
         dpp = FiniteDPP("correlation", K=np.array([[0.5, 0.3j], [-0.3j, 0.5]]))
-        law = {(): 0.16, (0,): 0.34, (1,): 0.34, (0, 1): 0.16}
-        assert_follows(draws(dpp, 1500, mode=mode), law)
+        distribution = {(): 0.16, (0,): 0.34, (1,): 0.34, (0, 1): 0.16}
+        assert_follows(draws(dpp, 1500, mode=mode), distribution)
 
     def test_a_negative_eigenvalue_is_refused_every_time(self, mode):
         lowest = re.escape(f"{np.linalg.eigvalsh(INDEFINITE)[0]:.9g}"[:6])

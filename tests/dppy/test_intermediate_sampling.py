@@ -30,7 +30,7 @@ def test_set_up_for_a_mean_size_then_loop(prefix):
         (exact_sampling.alpha_dpp_sampler, exact_sampling.alpha_k_dpp_sampler),
     ],
 )
-def test_a_set_up_is_reused_only_for_the_same_law(sampler, k_sampler):
+def test_a_set_up_is_reused_only_for_the_same_distribution(sampler, k_sampler):
     sample, info = k_sampler(2, None, X, linear, 0)
     assert len(sample) == 2
     assert k_sampler(2, info, X, linear, 1)[1] is info

@@ -52,7 +52,7 @@ def test_linear_statistics_have_the_exact_mean_and_variance(size, exponents, tri
     assert_has_means(*statistics(dpp, samples))
 
 
-def test_rounds_that_span_few_of_the_dimensions_keep_the_law(monkeypatch):
+def test_rounds_that_span_few_of_the_dimensions_keep_the_distribution(monkeypatch):
     monkeypatch.setattr(jacobi_ensemble, "_PANEL", 3)
     dpp, rng = MultivariateJacobiOPE(10, SQUARE), np.random.RandomState(0)
     assert_has_means(*statistics(dpp, [dpp.sample(random_state=rng) for _ in range(3000)]))

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from dppfast import sample_projection
 from dppfast.fermions import jastrow_log_weights, reweighted_mean
-from tests.enumeration import marginal_law
+from tests.enumeration import marginal_distribution
 
 N_SITES = 5
 
@@ -19,7 +19,7 @@ def test_slater_jastrow_average_against_enumeration(general):
     rng = np.random.default_rng(0)
     U = np.linalg.qr(rng.normal(size=(N_SITES, 3)))[0]
     v = rng.uniform(0, 0.3, (N_SITES, N_SITES)) + 0.4 * np.eye(N_SITES) if general else 1.5
-    ups, downs = marginal_law(U @ U.T, 3), marginal_law(U[:, :2] @ U[:, :2].T, 2)
+    ups, downs = marginal_distribution(U @ U.T, 3), marginal_distribution(U[:, :2] @ U[:, :2].T, 2)
     doubles, weights, logs, pairs = [], [], [], []
     for up, p_up in ups.items():
         for down, p_down in downs.items():

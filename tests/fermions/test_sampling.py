@@ -10,7 +10,7 @@ from scipy.special import eval_hermite, factorial
 from scipy.stats import kstest, unitary_group
 
 from dppfast.fermions import sample_continuous, sample_lattice
-from tests.enumeration import LEVEL, assert_departs, assert_follows, marginal_law
+from tests.enumeration import LEVEL, assert_departs, assert_follows, marginal_distribution
 
 
 def oscillator(n):
@@ -75,11 +75,11 @@ def test_box_in_two_dimensions():
     # The number of particles in a region is a sum of coin flips, weighted by these eigenvalues.
     ticks = (np.arange(200) + 0.5) / 200
     corner = orbitals(np.stack(np.meshgrid(ticks, 0.6 * ticks), axis=-1).reshape(-1, 2))
-    law = np.ones(1)
+    distribution = np.ones(1)
     for chance in np.linalg.eigvalsh(corner.T @ corner / len(corner) * 0.6 * 2):
-        law = np.convolve(law, [1 - chance, chance])
+        distribution = np.convolve(distribution, [1 - chance, chance])
     counts = (x < [1, 0.6]).all(axis=2).sum(axis=1)
-    assert_follows(counts[:, None], {(count,): p for count, p in enumerate(law)})
+    assert_follows(counts[:, None], {(count,): p for count, p in enumerate(distribution)})
 
 
 @pytest.mark.parametrize(("dim", "distance"), [(1, 5000), (2, 300), (3, 40)])
@@ -130,9 +130,9 @@ def test_lattice_against_enumeration(n_sites, is_complex):
 
         return number(sample_lattice(lambda s: U[number(s)], n_sites, 6000, **options))
 
-    law = marginal_law(U @ U.conj().T, 3)
-    assert_follows(draw(random_state=0), law)
-    assert_departs(draw(random_state=0, n_steps=1), law)
+    distribution = marginal_distribution(U @ U.conj().T, 3)
+    assert_follows(draw(random_state=0), distribution)
+    assert_departs(draw(random_state=0, n_steps=1), distribution)
 
 
 def test_lattice_too_large_to_list():

@@ -12,7 +12,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import dppfast
 from dppfast import _pickles
-from tests.enumeration import assert_follows, likelihood_law, marginal_law, subsets
+from tests.enumeration import (
+    assert_follows,
+    likelihood_distribution,
+    marginal_distribution,
+    subsets,
+)
 from tests.kernels import gaussian, gram
 from tests.pickles import states
 from tests.text.news import corpus
@@ -28,14 +33,14 @@ def load(request, monkeypatch):
 
 
 @pytest.mark.parametrize("name", states.SAMPLERS)
-def test_a_sampler_has_the_law_of_a_fresh_one(load, name):
+def test_a_sampler_has_the_distribution_of_a_fresh_one(load, name):
     old, fresh = load(name), states.SAMPLERS[name]()
     assert old.get_params() == fresh.get_params()
     assert old.rank_ == fresh.rank_
     assert_allclose(old.inclusion_probabilities(), fresh.inclusion_probabilities(), atol=1e-9)
     every = subsets(7)
-    law = dict(zip(every, np.exp(fresh.log_prob(every)), strict=True))
-    assert_follows(old.sample(3000), law)
+    distribution = dict(zip(every, np.exp(fresh.log_prob(every)), strict=True))
+    assert_follows(old.sample(3000), distribution)
     if "mapped" not in name:
         assert_array_equal(old.select(3), fresh.select(3))
         assert 0 in old.condition(include=[0]).sample()
@@ -71,8 +76,14 @@ def test_a_finite_dpp_keeps_its_samples_and_draws_more(load, name):
     dpp = load(name)
     assert len(dpp.list_of_samples) == 1
     mode = dpp.sampling_mode.replace("E", "auto")
-    law = marginal_law(dpp.K, 3) if dpp.projection else likelihood_law(gram(states.FEATURES), 3)
-    assert_follows([dpp.sample_exact_k_dpp(3, mode, random_state=s) for s in range(600)], law)
+    distribution = (
+        marginal_distribution(dpp.K, 3)
+        if dpp.projection
+        else likelihood_distribution(gram(states.FEATURES), 3)
+    )
+    assert_follows(
+        [dpp.sample_exact_k_dpp(3, mode, random_state=s) for s in range(600)], distribution
+    )
 
 
 def test_a_learned_quality_predicts_as_it_did(load):

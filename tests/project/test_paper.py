@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import brentq
 
 from dppfast.core.tiles import Tiles
-from tests.enumeration import assert_follows, marginal_law, subsets
+from tests.enumeration import assert_follows, marginal_distribution, subsets
 
 PAPER = Path(__file__).resolve().parents[2] / "examples" / "paper"
 
@@ -80,14 +80,16 @@ def test_summaries_and_continuous(results):
 def test_rivals_are_exact_when_compiled_and_when_counted(script, name):
     sampler, counting = script("rivals").SAMPLERS[name], script("counting")
     U = script("experiment").random_orbitals(6, 3)
-    law = marginal_law(U @ U.T, 3)
-    assert_follows(counting.interpreted(sampler)(counting.tallied_tiles(U), 1000, 3, 0), law)
+    distribution = marginal_distribution(U @ U.T, 3)
+    assert_follows(
+        counting.interpreted(sampler)(counting.tallied_tiles(U), 1000, 3, 0), distribution
+    )
 
     # The same rows, spread over several tiles.
     tall = np.zeros((66, 3))
     tall[::13] = U
     data = Tiles.from_columns(tall).data
-    assert_follows(sampler(data, 20_000, 3, 0) / 13, law)
+    assert_follows(sampler(data, 20_000, 3, 0) / 13, distribution)
     pairs = {pair: np.linalg.det(U[pair, :] @ U[pair, :].T) / 3 for pair in subsets(6, 2)}
     assert_follows(sampler(data, 20_000, 2, 0) / 13, pairs)
 

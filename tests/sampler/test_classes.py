@@ -11,14 +11,20 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 from dppfast import DPPSampler, select
 from dppfast.core.neighbors import neighbor_features
-from tests.enumeration import assert_departs, assert_follows, likelihood_law, normalised, subsets
+from tests.enumeration import (
+    assert_departs,
+    assert_follows,
+    likelihood_distribution,
+    normalised,
+    subsets,
+)
 from tests.kernels import CASES, QUALITY, conditional, gaussian, gram, inclusion
 
 Y = np.array(list("abaabab"))
 
 
 def by_class(L, counts):
-    apart = likelihood_law(L * (Y[:, None] == Y), sum(counts.values()))
+    apart = likelihood_distribution(L * (Y[:, None] == Y), sum(counts.values()))
     fits = {s: all((Y[list(s)] == y).sum() == n for y, n in counts.items()) for s in apart}
     return normalised({s: chance * fits[s] for s, chance in apart.items()})
 
@@ -31,13 +37,15 @@ def by_class(L, counts):
 def test_each_class_has_its_own_k_dpp(name, size, counts):
     case = CASES[name]
     sampler = DPPSampler(size, kernel=case.kernel, ridge=case.ridge, random_state=0)
-    sampler, law = sampler.fit(case.X, Y, case.quality), by_class(case.L(), counts)
+    sampler, distribution = sampler.fit(case.X, Y, case.quality), by_class(case.L(), counts)
     samples = sampler.sample(4000)
     assert (np.diff(samples) > 0).all()
-    assert_follows(samples, law)
-    assert_allclose(np.exp(sampler.log_prob(list(law))), list(law.values()), atol=1e-12)
-    assert_allclose(sampler.inclusion_probabilities(), inclusion(law))
-    assert_follows(sampler.condition([2], [0]).sample(2000), conditional(law, [2], [0]))
+    assert_follows(samples, distribution)
+    assert_allclose(
+        np.exp(sampler.log_prob(list(distribution))), list(distribution.values()), atol=1e-12
+    )
+    assert_allclose(sampler.inclusion_probabilities(), inclusion(distribution))
+    assert_follows(sampler.condition([2], [0]).sample(2000), conditional(distribution, [2], [0]))
     assert sorted(Y[sampler.select()]) == ["a"] * counts["a"] + ["b"] * counts["b"]
 
 
@@ -45,7 +53,7 @@ def test_classes_do_not_repel_each_other():
     case = CASES["cosine"]
     sampler = DPPSampler("balanced", kernel="cosine", random_state=0).fit(case.X, Y, QUALITY)
     samples = sampler.sample(4000, size={"a": 2, "b": 1})
-    joint = {s: p * ((Y[list(s)] == "a").sum() == 2) for s, p in case.law(3).items()}
+    joint = {s: p * ((Y[list(s)] == "a").sum() == 2) for s, p in case.distribution(3).items()}
     assert_follows(samples, by_class(case.L(), {"a": 2, "b": 1}))
     assert_departs(samples, normalised(joint))
 
@@ -89,8 +97,10 @@ def test_the_kind_of_size_is_fixed_by_fit():
 def test_the_neighbors_kernel(container):
     X = gaussian(7, 2)
     sampler = DPPSampler(3, kernel="neighbors", random_state=0).fit(container(X), quality=QUALITY)
-    law = likelihood_law(gram(QUALITY[:, None] * neighbor_features(X, 3, None)[0]), 3)
-    assert_follows(sampler.sample(5000), law)
+    distribution = likelihood_distribution(
+        gram(QUALITY[:, None] * neighbor_features(X, 3, None)[0]), 3
+    )
+    assert_follows(sampler.sample(5000), distribution)
     assert_array_equal(sampler.select(), select(X, 3, quality=QUALITY, kernel="neighbors"))
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dppfast import DPPSampler
-from tests.enumeration import assert_departs, assert_follows, likelihood_law, subsets
+from tests.enumeration import assert_departs, assert_follows, likelihood_distribution, subsets
 from tests.kernels import CASES, N_ITEMS, QUALITY, conditional, gaussian, inclusion
 
 every_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
@@ -15,22 +15,22 @@ every_condition = pytest.mark.parametrize(
 )
 
 
-def sampler_and_law(case, size, include, exclude, **params):
+def sampler_and_distribution(case, size, include, exclude, **params):
     sampler = case.sampler(size, **params)
     if include or exclude:
         sampler = sampler.condition(include, exclude)
-    return sampler, conditional(case.law(size), include, exclude)
+    return sampler, conditional(case.distribution(size), include, exclude)
 
 
 @every_case
 @every_size
 @every_condition
 def test_probabilities(case, size, include, exclude):
-    sampler, law = sampler_and_law(case, size, include, exclude)
+    sampler, distribution = sampler_and_distribution(case, size, include, exclude)
     everything = subsets(N_ITEMS)
-    expected = [law.get(subset, 0.0) for subset in everything]
+    expected = [distribution.get(subset, 0.0) for subset in everything]
     assert_allclose(np.exp(sampler.log_prob(everything)), expected, atol=1e-11)
-    assert_allclose(sampler.inclusion_probabilities(), inclusion(law), atol=1e-11)
+    assert_allclose(sampler.inclusion_probabilities(), inclusion(distribution), atol=1e-11)
 
 
 @every_case
@@ -39,22 +39,24 @@ def test_probabilities(case, size, include, exclude):
     ("method", "include", "exclude"), [("ffs", (), ()), ("rejection", (), ()), ("auto", (2,), (5,))]
 )
 def test_samples(case, size, method, include, exclude):
-    sampler, law = sampler_and_law(case, size, include, exclude, method=method)
-    assert_follows(sampler.sample(8000), law)
+    sampler, distribution = sampler_and_distribution(case, size, include, exclude, method=method)
+    assert_follows(sampler.sample(8000), distribution)
 
 
 def test_the_test_notices_a_slightly_wrong_kernel():
     case = CASES["linear-quality"]
-    assert_departs(case._replace(quality=QUALITY**0.7).sampler(3).sample(8000), case.law(3))
+    assert_departs(
+        case._replace(quality=QUALITY**0.7).sampler(3).sample(8000), case.distribution(3)
+    )
 
 
 @every_case
 def test_conditions_add_up(case):
     sampler = case.sampler(3)
     twice = sampler.condition(include=[1]).condition(include=[1, 4], exclude=[0])
-    expected = inclusion(conditional(case.law(3), [1, 4], [0]))
+    expected = inclusion(conditional(case.distribution(3), [1, 4], [0]))
     assert_allclose(twice.inclusion_probabilities(), expected, atol=1e-11)
-    assert_allclose(sampler.inclusion_probabilities(), inclusion(case.law(3)), atol=1e-11)
+    assert_allclose(sampler.inclusion_probabilities(), inclusion(case.distribution(3)), atol=1e-11)
 
 
 @pytest.mark.parametrize("name", [n for n in CASES if not n.startswith(("marginal", "projection"))])
@@ -63,8 +65,10 @@ def test_expected_size_rescales_all_of_the_kernel(name):
     sampler = case.sampler(expected_size=2.5)
     assert sampler.inclusion_probabilities().sum() == pytest.approx(2.5, abs=1e-8)
     scale = sampler.eigenvalues_[0] / np.linalg.eigvalsh(case.L())[-1]
-    law = likelihood_law(scale * case.L())
-    assert_allclose(np.exp(sampler.log_prob(list(law))), list(law.values()), atol=1e-11)
+    distribution = likelihood_distribution(scale * case.L())
+    assert_allclose(
+        np.exp(sampler.log_prob(list(distribution))), list(distribution.values()), atol=1e-11
+    )
 
 
 @every_case
@@ -95,13 +99,15 @@ def test_select_takes_the_most_likely_next_item(case, include):
 @pytest.mark.parametrize("size", [1, 5, N_ITEMS])
 def test_a_ridge_of_any_scale_reaches_above_the_rank(size, ridge, quality):
     X, weights = gaussian(N_ITEMS, 2), np.ones(N_ITEMS) if quality is None else quality
-    law = {}
+    distribution = {}
     for subset in map(list, subsets(N_ITEMS, size)):
         # The determinant lemma, which a tiny ridge does not upset.
         squares = np.linalg.svd(X[subset], compute_uv=False) ** 2
-        law[tuple(subset)] = np.prod(weights[subset] ** 2) * np.prod(1 + squares / ridge)
-    law = conditional(law)
+        distribution[tuple(subset)] = np.prod(weights[subset] ** 2) * np.prod(1 + squares / ridge)
+    distribution = conditional(distribution)
     sampler = DPPSampler(size, ridge=ridge, random_state=0).fit(X, quality=quality)
-    assert_follows(sampler.sample(8000), law)
-    assert_allclose(np.exp(sampler.log_prob(list(law))), list(law.values()), rtol=1e-7)
-    assert_allclose(sampler.inclusion_probabilities(), inclusion(law), rtol=1e-7)
+    assert_follows(sampler.sample(8000), distribution)
+    assert_allclose(
+        np.exp(sampler.log_prob(list(distribution))), list(distribution.values()), rtol=1e-7
+    )
+    assert_allclose(sampler.inclusion_probabilities(), inclusion(distribution), rtol=1e-7)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from dppfast import DPPSampler
-from tests.enumeration import assert_follows, likelihood_law, normalised, subsets
+from tests.enumeration import assert_follows, likelihood_distribution, normalised, subsets
 from tests.kernels import conditional, gaussian, gram, inclusion, orthonormal
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -33,8 +33,8 @@ def rational_determinant(rows):
     return first[0] * rational_determinant([row[1:] for row in reduced])
 
 
-def rational_law(X, size, quality=None, ridge=0):
-    """The law in exact arithmetic, which no scale or conditioning can upset."""
+def rational_distribution(X, size, quality=None, ridge=0):
+    """The distribution in exact arithmetic, which no scale or conditioning can upset."""
     exact = np.vectorize(lambda value: Fraction(float(value)))
     weights = exact(np.ones(len(X)) if quality is None else quality)
     L = weights[:, None] * (exact(X) @ exact(X).T + exact(ridge * np.eye(len(X)))) * weights
@@ -42,12 +42,16 @@ def rational_law(X, size, quality=None, ridge=0):
     return normalised(minors)
 
 
-def assert_has_law(sampler, law, atol=1e-8, n_samples=4000):
-    law = {subset: float(chance) for subset, chance in law.items()}
-    assert_allclose(np.exp(sampler.log_prob(list(law))), list(law.values()), atol=atol)
-    assert_allclose(sampler.inclusion_probabilities(), inclusion(law, sampler.n_items_), atol=atol)
+def assert_has_distribution(sampler, distribution, atol=1e-8, n_samples=4000):
+    distribution = {subset: float(chance) for subset, chance in distribution.items()}
+    assert_allclose(
+        np.exp(sampler.log_prob(list(distribution))), list(distribution.values()), atol=atol
+    )
+    assert_allclose(
+        sampler.inclusion_probabilities(), inclusion(distribution, sampler.n_items_), atol=atol
+    )
     if n_samples:
-        assert_follows(sampler.sample(n_samples), law)
+        assert_follows(sampler.sample(n_samples), distribution)
 
 
 @pytest.mark.parametrize(
@@ -88,10 +92,10 @@ def test_a_large_size_at_any_scale(form, scale):
 def test_features_whose_squares_leave_the_float_range(scale, shape, container):
     X = gaussian(*shape)
     sampler = DPPSampler(3).fit(container(scale * X))
-    assert_has_law(sampler, likelihood_law(gram(X), 3), n_samples=0)
+    assert_has_distribution(sampler, likelihood_distribution(gram(X), 3), n_samples=0)
     cosine = DPPSampler(3, kernel="cosine").fit(container(scale * X))
     unit = X / np.linalg.norm(X, axis=1, keepdims=True)
-    assert_has_law(cosine, likelihood_law(gram(unit), 3), n_samples=0)
+    assert_has_distribution(cosine, likelihood_distribution(gram(unit), 3), n_samples=0)
 
 
 @both_forms
@@ -107,15 +111,17 @@ def test_a_size_above_the_rank_needs_a_ridge(form, dtype, n_features):
 @pytest.mark.parametrize("heavy", [1e3, 1e8, 1e40])
 @pytest.mark.parametrize("n_features", [6, 10])
 @pytest.mark.parametrize("form", ["features", "kernel", "graded features", "graded kernel"])
-def test_two_heavy_items_leave_the_exact_law_on_the_rest(form, n_features, heavy):
+def test_two_heavy_items_leave_the_exact_distribution_on_the_rest(form, n_features, heavy):
     X, quality = gaussian(8, n_features), np.array([1, 1, heavy, 1, 2, 1, heavy, 0.5])
-    law = rational_law(X, 5, quality)
+    distribution = rational_distribution(X, 5, quality)
     if form.startswith("graded"):
         sampler = fitted(form.split()[1], X * quality[:, None], 5)
     else:
         sampler = fitted(form, X, 5, quality)
-    assert_has_law(sampler, law)
-    assert_has_law(sampler.condition([0], [2]), conditional(law, [0], [2]), n_samples=0)
+    assert_has_distribution(sampler, distribution)
+    assert_has_distribution(
+        sampler.condition([0], [2]), conditional(distribution, [0], [2]), n_samples=0
+    )
 
 
 @both_forms
@@ -123,14 +129,16 @@ def test_two_heavy_items_leave_the_exact_law_on_the_rest(form, n_features, heavy
 def test_heavy_duplicates_still_exclude_each_other(form, heavy):
     X = gaussian(7, 4)[[0, 1, 2, 3, 4, 5, 0, 1]]
     quality = np.array([heavy, heavy, 1, 1, 2, 1, 2 * heavy, heavy])
-    assert_has_law(fitted(form, X, 3, quality), rational_law(X, 3, quality))
+    assert_has_distribution(fitted(form, X, 3, quality), rational_distribution(X, 3, quality))
 
 
 @pytest.mark.parametrize("decades", [5, 10])
 def test_an_ill_conditioned_factor(decades):
     X = orthonormal(8, 4) * np.logspace(0, -decades, 4) @ orthonormal(4, 4, seed=1)
     for features in (X, X @ orthonormal(10, 4).T):
-        assert_has_law(fitted("features", features, 4), rational_law(features, 4), atol=1e-5)
+        assert_has_distribution(
+            fitted("features", features, 4), rational_distribution(features, 4), atol=1e-5
+        )
 
 
 @pytest.mark.parametrize("n_items", [3000, 70_000])
@@ -160,8 +168,10 @@ def test_a_far_origin_does_not_upset_the_rbf_kernel():
 def test_rows_of_pure_noise_in_a_schur_complement():
     L = gram(gaussian(12, 6))
     L = L - L[:, :2] @ np.linalg.solve(L[:2, :2], L[:2])
-    law = likelihood_law(L, 3)
-    assert_has_law(DPPSampler(3, kernel="precomputed", random_state=0).fit(L), law)
+    distribution = likelihood_distribution(L, 3)
+    assert_has_distribution(
+        DPPSampler(3, kernel="precomputed", random_state=0).fit(L), distribution
+    )
 
 
 def test_a_complex_marginal_kernel():
@@ -244,7 +254,9 @@ def test_an_all_zero_kernel(form, shape):
     assert_array_equal(sampler.select(2), [0, 1])
     with pytest.raises(ValueError, match="rank, 0"):
         sampler.sample(size=1)
-    assert_has_law(fitted(form, np.zeros(shape), 2, ridge=1), likelihood_law(np.eye(4), 2))
+    assert_has_distribution(
+        fitted(form, np.zeros(shape), 2, ridge=1), likelihood_distribution(np.eye(4), 2)
+    )
 
 
 def read_only(X):
@@ -304,18 +316,22 @@ def test_any_shape_type_scale_and_rank(
         else np.linalg.matrix_rank(whole * np.sign(quality)[:, None])
     )
     size = data.draw(st.none() | st.integers(0, largest))
-    sampler, law = (
+    sampler, distribution = (
         fitted(form, X, size, quality, ridge=ridge),
-        rational_law(X, size, quality, ridge),
+        rational_distribution(X, size, quality, ridge),
     )
     assert sampler.rank_ == largest
     atol = 1e-7 if dtype == np.float64 else 1e-4
-    assert_has_law(sampler, law, atol, n_samples=0)
-    assert all(law[tuple(sample)] > 1e-9 for sample in sampler.sample(20))
-    subset = data.draw(st.sampled_from([subset for subset in law if law[subset] > 0]))
+    assert_has_distribution(sampler, distribution, atol, n_samples=0)
+    assert all(distribution[tuple(sample)] > 1e-9 for sample in sampler.sample(20))
+    subset = data.draw(
+        st.sampled_from([subset for subset in distribution if distribution[subset] > 0])
+    )
     include, exclude = subset[:1], sorted(set(range(n_items)) - set(subset))[:1]
     conditioned = sampler.condition(include, exclude)
-    assert_has_law(conditioned, conditional(law, include, exclude), atol, n_samples=0)
+    assert_has_distribution(
+        conditioned, conditional(distribution, include, exclude), atol, n_samples=0
+    )
 
 
 @pytest.mark.parametrize("n_features", [181, 182])

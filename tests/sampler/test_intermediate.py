@@ -1,4 +1,4 @@
-"""The intermediate route as a user meets it."""
+"""The intermediate sampler as a user meets it."""
 
 import pickle
 import tracemalloc
@@ -31,10 +31,10 @@ def in_blocks(size, kernel="rbf", **params):
 @pytest.mark.parametrize("size", [None, 2])
 def test_a_small_kernel(name, size):
     case = CASES[name]
-    assert_follows(case.sampler(size, method="intermediate").sample(5000), case.law(size))
+    assert_follows(case.sampler(size, method="intermediate").sample(5000), case.distribution(size))
 
 
-def test_single_and_pair_frequencies_match_the_decomposed_route():
+def test_single_and_pair_frequencies_match_the_decomposed_method():
     cells = np.digitize(X[:, 0], [-1, 0, 1]) * 2 + (X[:, 1] > 0)
     by_blocks = in_blocks(6, gamma=0.1).fit(X, quality=QUALITY)
     ours, whole = by_blocks.sample(3000), DPPSampler(6, kernel="rbf", gamma=0.1, method="ffs")

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from sklearn.kernel_approximation import Nystroem
 
 from dppfast import DPPSampler, FiniteDPP, select
-from tests.enumeration import assert_follows, likelihood_law, subsets
+from tests.enumeration import assert_follows, likelihood_distribution, subsets
 from tests.kernels import QUALITY, gaussian, gram
 
 INDEFINITE = np.array([[1, 0.9, 0.1], [0.9, 1, 0.9], [0.1, 0.9, 1]])
@@ -33,7 +33,9 @@ def test_a_ridge_can_cure_the_similarity(method):
     assert_allclose(np.exp(sampler.log_prob(subsets(3, 2))), [0.28125, 0.4375, 0.28125])
     assert sampler.select().tolist() == [0, 2]
     L = (INDEFINITE + 0.5 * np.eye(3)) * np.outer(QUALITY[:3], QUALITY[:3])
-    assert_follows(sampler.fit(INDEFINITE, quality=QUALITY[:3]).sample(3000), likelihood_law(L, 2))
+    assert_follows(
+        sampler.fit(INDEFINITE, quality=QUALITY[:3]).sample(3000), likelihood_distribution(L, 2)
+    )
 
 
 @pytest.mark.parametrize("matrix", [INDEFINITE, ADJACENCY, 1e9 * INDEFINITE])

@@ -105,7 +105,7 @@ def answers(hold, seed, dtype):
 @pytest.mark.parametrize("dtype", ["float64", "float32", "float16", "int32"])
 @settings(max_examples=2)
 @given(seed=st.integers(0, 999))
-def test_every_container_and_type_gives_the_same_law(container, dtype, seed):
+def test_every_container_and_type_gives_the_same_distribution(container, dtype, seed):
     expected = answers(np.asarray, seed, "float64")
     found = answers(CONTAINERS[container], seed, dtype)
     for ours, right in zip(found, expected, strict=True):

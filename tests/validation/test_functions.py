@@ -8,7 +8,7 @@ from sklearn.gaussian_process.kernels import RBF, WhiteKernel
 from sklearn.metrics.pairwise import rbf_kernel
 
 from dppfast import DPPSampler, select
-from tests.enumeration import assert_follows, likelihood_law
+from tests.enumeration import assert_follows, likelihood_distribution
 from tests.kernels import gaussian
 
 both_methods = pytest.mark.parametrize("method", ["auto", "intermediate"])
@@ -16,7 +16,7 @@ both_methods = pytest.mark.parametrize("method", ["auto", "intermediate"])
 
 def assert_same_as_matrix(kernel, X, matrix, method):
     sampler = DPPSampler(2, kernel=kernel, method=method, random_state=0).fit(X)
-    assert_follows(sampler.sample(1500), likelihood_law(matrix, 2))
+    assert_follows(sampler.sample(1500), likelihood_distribution(matrix, 2))
     assert_array_equal(select(X, 3, kernel=kernel), select(matrix, 3, kernel="precomputed"))
 
 

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from dppfast import DPPSampler, FiniteDPP, LogLinearQuality, rerank, select
 from dppfast.core import distances
-from tests.enumeration import assert_departs, assert_follows, likelihood_law
+from tests.enumeration import assert_departs, assert_follows, likelihood_distribution
 
 KERNELS = ["linear", "cosine", "rbf", "laplacian", "polynomial", "chi2", "tanimoto", "neighbors"]
 FORMATS = ["csr", "csc", "coo", "bsr", "lil", "dok", "dia"]
@@ -102,10 +102,12 @@ def test_intermediate_draws_from_timestamps_and_one_hot_columns():
     rows = np.column_stack([1.7e9 + 30 * rng.random(30), np.eye(12)[rng.integers(12, size=30)]])
     sampler = DPPSampler(2, kernel="rbf", gamma=0.1, method="intermediate", random_state=0)
     samples = sampler.fit(sparse.csr_array(rows)).sample(3000)
-    assert_follows(samples, likelihood_law(np.exp(-0.1 * cdist(rows, rows, "sqeuclidean")), 2))
+    assert_follows(
+        samples, likelihood_distribution(np.exp(-0.1 * cdist(rows, rows, "sqeuclidean")), 2)
+    )
     lengths = np.sum(rows**2, axis=1)
     cancelled = (lengths[:, None] + lengths - 2 * rows @ rows.T).clip(0) * (1 - np.eye(30))
-    assert_departs(samples, likelihood_law(np.exp(-0.1 * cancelled), 2))
+    assert_departs(samples, likelihood_distribution(np.exp(-0.1 * cancelled), 2))
 
 
 @given(

@@ -228,7 +228,7 @@ def test_rules_that_cannot_hold_are_named(options, message):
 
 def pivoting_distribution(L, size, include, exclude, groups, quota, window):
     """The distribution of the subset, summed over the orders in which its items can be drawn."""
-    law = Counter()
+    distribution = Counter()
     for order in permutations(sorted(set(range(len(L))) - set(include)), size - len(include)):
         picks, chance = list(include), 1.0
         for item in order:
@@ -238,8 +238,8 @@ def pivoting_distribution(L, size, include, exclude, groups, quota, window):
             )
             chance *= gain[item] / gain[left].sum() if item in left else 0.0
             picks.append(item)
-        law[tuple(sorted(picks))] += chance
-    return law
+        distribution[tuple(sorted(picks))] += chance
+    return distribution
 
 
 @pytest.mark.parametrize(

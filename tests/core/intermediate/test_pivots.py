@@ -28,17 +28,17 @@ def sequences(count):
 
 
 def one_at_a_time():
-    law = {}
+    distribution = {}
     for order in permutations(range(5), 3):
         chance, left = 1.0, L
         for item in order:
             chance *= left[item, item].real / left.trace().real
             left = left - np.outer(left[:, item], left[item]) / left[item, item]
-        law[(int(np.dot(order, [25, 5, 1])),)] = chance
-    return law
+        distribution[(int(np.dot(order, [25, 5, 1])),)] = chance
+    return distribution
 
 
-def test_blocks_have_the_law_of_one_pivot_at_a_time():
+def test_blocks_have_the_distribution_of_one_pivot_at_a_time():
     assert_follows(sequences(3000), one_at_a_time())
 
 

@@ -1,4 +1,4 @@
-"""The route is exact however poor its sketch and however small its intermediate sample."""
+"""The method is exact however poor its sketch and however small its intermediate sample."""
 
 from fractions import Fraction
 from itertools import combinations
@@ -62,7 +62,7 @@ def rejected_share(verdicts):
 def test_every_kernel(name, starve):
     verdicts = starve(2)
     samples = CASES[name].sampler(3, method="intermediate").sample(800)
-    assert_follows(samples, CASES[name].law(3))
+    assert_follows(samples, CASES[name].distribution(3))
     assert rejected_share(verdicts) > 0.5
 
 
@@ -71,7 +71,7 @@ def test_every_kernel(name, starve):
 def test_random_sizes_and_conditions(name, size, include, starve):
     verdicts, exclude, case = starve(2), [5] * bool(include), sparing(name)
     sampler = case.sampler(size, method="intermediate").condition(include, exclude)
-    assert_follows(sampler.sample(1200), conditional(case.law(size), include, exclude))
+    assert_follows(sampler.sample(1200), conditional(case.distribution(size), include, exclude))
     assert rejected_share(verdicts) > (0.1 if size is None else 0.3)
 
 
@@ -81,15 +81,17 @@ def test_skipping_the_acceptance_step_is_caught(size, starve, monkeypatch):
     monkeypatch.setattr(trials.Trials, "_is_squeezed_out", lambda *_: False)
     monkeypatch.setattr(trials.Trials, "_accepts", lambda _, chance, __: chance > -np.inf)
     case = sparing("precomputed-complex")
-    assert_departs(case.sampler(size, method="intermediate").sample(2500), case.law(size))
+    assert_departs(case.sampler(size, method="intermediate").sample(2500), case.distribution(size))
 
 
-def test_the_bound_from_the_sketch_leaves_the_law_alone(starve, monkeypatch):
+def test_the_bound_from_the_sketch_leaves_the_distribution_alone(starve, monkeypatch):
     starve(2)
     monkeypatch.setattr(costs, "SKETCH_FIRST_RATIO", 0.1)
     for size in (3, None):
         case = sparing("rbf")
-        assert_follows(case.sampler(size, method="intermediate").sample(1200), case.law(size))
+        assert_follows(
+            case.sampler(size, method="intermediate").sample(1200), case.distribution(size)
+        )
 
 
 def determinant(rows):
@@ -99,13 +101,15 @@ def determinant(rows):
     return sum((-1) ** j * rows[0][j] * determinant(minor) for j, minor in enumerate(minors))
 
 
-def rational_law(similarity, quality, size):
+def rational_distribution(similarity, quality, size):
     """Floating point could not enumerate these: a copy's determinant must be exactly zero."""
-    law = {}
+    distribution = {}
     for subset in subsets(len(similarity), size):
         weight = determinant([[int(similarity[i, j]) for j in subset] for i in subset])
-        law[subset] = weight * np.prod([Fraction(quality[i]) ** 2 for i in subset], dtype=object)
-    return {subset: float(chance) for subset, chance in normalised(law).items()}
+        distribution[subset] = weight * np.prod(
+            [Fraction(quality[i]) ** 2 for i in subset], dtype=object
+        )
+    return {subset: float(chance) for subset, chance in normalised(distribution).items()}
 
 
 WHOLE_NUMBERS = np.random.default_rng(0).integers(-4, 5, (8, 7)).astype(float)
@@ -128,10 +132,10 @@ def test_graded_qualities_on_duplicates(quality, size, include, n_landmarks, sta
     similarity = gram(WHOLE_NUMBERS)
     sampler = DPPSampler(size, kernel="precomputed", method="intermediate", random_state=0)
     samples = sampler.fit(similarity, quality=quality).condition(include).sample(500)
-    law = rational_law(
+    distribution = rational_distribution(
         similarity, np.where(np.arange(8) == 1, 0, quality) if include else quality, size
     )
-    assert_follows(samples, conditional(law, include))
+    assert_follows(samples, conditional(distribution, include))
 
 
 def test_a_pool_that_misses_what_matters_grows(starve, monkeypatch):

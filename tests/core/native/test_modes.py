@@ -78,7 +78,7 @@ def test_every_kernel(both, name, size):
 def test_the_interpreter_matches_enumeration(method, monkeypatch):
     monkeypatch.setattr(jit, "policy", jit.Policy("never"))
     case = CASES["precomputed-complex"]
-    assert_follows(case.sampler(2, method=method).sample(1000), case.law(2))
+    assert_follows(case.sampler(2, method=method).sample(1000), case.distribution(2))
 
 
 @pytest.mark.parametrize("method", ["ffs", "intermediate"])

@@ -61,16 +61,16 @@ def test_a_sampler_pickles_before_its_eigenvectors_are_computed():
 
 
 @pytest.mark.parametrize("name", ["rbf", "precomputed-complex", "precomputed-repeated"])
-def test_the_tridiagonal_route_matches_enumeration(name, monkeypatch):
+def test_the_tridiagonal_method_matches_enumeration(name, monkeypatch):
     monkeypatch.setattr(dense_spectrum, "LARGE", 0)
     case = CASES[name]
-    assert_follows(case.sampler(3).sample(8000), case.law(3))
+    assert_follows(case.sampler(3).sample(8000), case.distribution(3))
     L = case.L()
     first_draws = [fitted(L, 1).sample(random_state=seed) for seed in range(500)]
-    assert_follows(first_draws, case.law(1))
+    assert_follows(first_draws, case.distribution(1))
 
 
-def test_the_thin_route_has_the_right_pair_frequencies():
+def test_the_thin_method_has_the_right_pair_frequencies():
     root = gaussian(N, 12, complex_=True) / 8
     root[:6] = 6 * (root[:6] + root[0])
     L = gram(root)

@@ -38,29 +38,33 @@ def store(request, tmp_path):
 @pytest.mark.parametrize("name", FACTORED)
 @pytest.mark.parametrize("size", [None, 3])
 def test_samples_and_probabilities_match_enumeration(store, name, size):
-    case, law = CASES[name], CASES[name].law(size)
+    case, distribution = CASES[name], CASES[name].distribution(size)
     sampler = case._replace(X=store(case.X)).sampler(size)
-    assert_follows(sampler.sample(6000), law)
+    assert_follows(sampler.sample(6000), distribution)
     if not (case.ridge and size and case.quality is not None):
-        assert_allclose(np.exp(sampler.log_prob(list(law))), list(law.values()), atol=1e-12)
-        assert_allclose(sampler.inclusion_probabilities(), inclusion(law))
+        assert_allclose(
+            np.exp(sampler.log_prob(list(distribution))), list(distribution.values()), atol=1e-12
+        )
+        assert_allclose(sampler.inclusion_probabilities(), inclusion(distribution))
 
 
-def test_a_cluster_gives_the_exact_law_and_the_local_result(client):  # noqa: F811
+def test_a_cluster_gives_the_exact_distribution_and_the_local_result(client):  # noqa: F811
     import dask
 
     case = CASES["linear-quality"]
     stored = case._replace(X=chunked(case.X))
     samples = stored.sampler(3).sample(6000)
-    assert_follows(samples, case.law(3))
+    assert_follows(samples, case.distribution(3))
     with dask.config.set(scheduler="synchronous"):
         assert_array_equal(stored.sampler(3).sample(6000), samples)
 
 
-def test_pools_that_run_dry_leave_the_law_alone(tmp_path, monkeypatch):
+def test_pools_that_run_dry_leave_the_distribution_alone(tmp_path, monkeypatch):
     monkeypatch.setattr(stored_rejection, "_proposals_an_item", lambda size: 1e-4)
     case = CASES["linear-quality"]
-    assert_follows(case._replace(X=mapped(case.X, tmp_path)).sampler(4).sample(3000), case.law(4))
+    assert_follows(
+        case._replace(X=mapped(case.X, tmp_path)).sampler(4).sample(3000), case.distribution(4)
+    )
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.int16])

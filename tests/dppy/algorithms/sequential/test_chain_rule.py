@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dppfast.dppy._algorithms.sequential.chain_rule import sample_from_basis, sample_from_kernel
-from tests.enumeration import assert_departs, assert_follows, likelihood_law
+from tests.enumeration import assert_departs, assert_follows, likelihood_distribution
 
 
 def orthonormal(n_items, rank, dtype=float):
@@ -18,13 +18,13 @@ def orthonormal(n_items, rank, dtype=float):
 def test_samples_and_marginals_match_enumeration(dtype, size):
     U = orthonormal(8, 5, dtype)
     uniforms = np.random.default_rng(1).random((20_000, size))
-    assert_follows(sample_from_basis(U, uniforms), likelihood_law(U @ U.conj().T, size))
+    assert_follows(sample_from_basis(U, uniforms), likelihood_distribution(U @ U.conj().T, size))
 
 
 def test_drawing_by_leverage_alone_is_rejected():
     U, rng = orthonormal(8, 5), np.random.default_rng(1)
     samples = [rng.choice(8, 5, replace=False, p=(U**2).sum(axis=1) / 5) for _ in range(2000)]
-    assert_departs(samples, likelihood_law(U @ U.T, 5))
+    assert_departs(samples, likelihood_distribution(U @ U.T, 5))
 
 
 @pytest.mark.parametrize("dtype", [float, complex])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dppfast.dppy._algorithms.sequential.thinning import sample_by_thinning
-from tests.enumeration import assert_departs, assert_follows, marginal_law
+from tests.enumeration import assert_departs, assert_follows, marginal_distribution
 
 
 def skewed_kernel(n_items):
@@ -14,8 +14,10 @@ def skewed_kernel(n_items):
 
 def test_samples_match_enumeration_and_independent_coins_do_not():
     K, uniforms = skewed_kernel(5), np.random.default_rng(1).random((5000, 5))
-    assert_follows([sample_by_thinning(K, row)[0] for row in uniforms], marginal_law(K))
-    assert_departs([np.flatnonzero(row < K.diagonal()) for row in uniforms], marginal_law(K))
+    assert_follows([sample_by_thinning(K, row)[0] for row in uniforms], marginal_distribution(K))
+    assert_departs(
+        [np.flatnonzero(row < K.diagonal()) for row in uniforms], marginal_distribution(K)
+    )
 
 
 @pytest.mark.parametrize("n_items", [96, 97, 250])

@@ -1,4 +1,4 @@
-"""Every route of the second stage draws the same law, on both sides of where routes change."""
+"""Every method draws the same distribution, on both sides of each change of method."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +15,7 @@ from dppfast.core.drawing.eigenvectors import draw_eigenvectors
 from dppfast.core.drawing.ffs import direct_ffs
 from dppfast.core.drawing.rejection import rejection
 from dppfast.core.tiles import Tiles
-from tests.enumeration import assert_departs, assert_follows, likelihood_law
+from tests.enumeration import assert_departs, assert_follows, likelihood_distribution
 from tests.kernels import assert_inclusions, gaussian, gram, orthonormal
 
 real_and_complex = pytest.mark.parametrize("complex_", [False, True])
@@ -56,7 +56,9 @@ def uneven(n_items, rank, complex_=False):
 
 def test_the_reference_matches_enumeration():
     U, rng = orthonormal(6, 3, complex_=True), np.random.default_rng(0)
-    assert_follows([reference_ffs(U, rng) for _ in range(3000)], likelihood_law(gram(U), 3))
+    assert_follows(
+        [reference_ffs(U, rng) for _ in range(3000)], likelihood_distribution(gram(U), 3)
+    )
 
 
 @real_and_complex
@@ -64,13 +66,13 @@ def test_the_reference_matches_enumeration():
 @pytest.mark.parametrize("shape", [(8, 3), (13, 10), (19, 17), (70, 2)])
 def test_kernels_match_enumeration(name, shape, complex_):
     U = orthonormal(*shape, complex_=complex_)
-    assert_follows(run(name, U, 20_000), likelihood_law(gram(U), shape[1]))
+    assert_follows(run(name, U, 20_000), likelihood_distribution(gram(U), shape[1]))
 
 
 @pytest.mark.parametrize("name", ["direct", "blocked"])
 def test_ffs_without_the_shuffle_is_rejected(name):
     U = orthonormal(8, 3)
-    assert_departs(run(name, U, 20_000, shuffled=False), likelihood_law(gram(U), 3))
+    assert_departs(run(name, U, 20_000, shuffled=False), likelihood_distribution(gram(U), 3))
 
 
 @real_and_complex
@@ -107,7 +109,7 @@ def test_the_inclusion_test_rejects_items_that_do_not_repel():
         (40, 21, 4000),
     ],
 )
-def test_inclusions_on_both_sides_of_each_change_of_route(n_items, rank, n_samples):
+def test_inclusions_on_both_sides_of_each_change_of_method(n_items, rank, n_samples):
     U, watched = uneven(n_items, rank)
     assert_inclusions(sample_projection(U, n_samples, random_state=0), U, watched)
 
@@ -126,10 +128,10 @@ def test_above_half_filling_with_and_without_holes(batch, rank, size):
     L = 9 * gram(gaussian(7, rank))
     sampler = DPPSampler(size, kernel="precomputed", random_state=0).fit(L)
     samples = [sample for _ in range(5000 // batch) for sample in sampler.sample(batch)]
-    assert_follows(samples, likelihood_law(L, size))
+    assert_follows(samples, likelihood_distribution(L, size))
 
 
-def test_rejection_serves_a_law_whose_eigenvectors_change():
+def test_rejection_serves_a_distribution_whose_eigenvectors_change():
     U, watched = uneven(20_000, 30)
     values = np.geomspace(0.1, 10, 30)
     sampler = DPPSampler(random_state=0).fit(U * np.sqrt(values))
