@@ -1,11 +1,23 @@
 """``dppfast sample``, which draws or greedily selects diverse rows of a matrix."""
 
+import re
 import sys
+import warnings
 from argparse import ArgumentError, ArgumentParser, Namespace
 from typing import Any
 
 import dppfast
+from dppfast._warnings import warn
 from dppfast.cli import values
+from dppfast.cli.printing import report
+
+# How the library's messages name an argument, and how this command's user would write it.
+_OPTION_NAMES = (
+    (r"\b(kernel|gamma|ridge)=(?:'(\w+)')?", r"--\1 \2"),
+    (r"\bmethod='farthest'(?: with no window)?", "--method farthest"),
+    (r"\bsize=", "-k "),
+    (r"\bcall select with\b", "use"),
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -90,6 +102,8 @@ def run(args: Namespace) -> int:
     rules: dict[str, Any] = {}
     if args.quotas:
         given = {label and as_label(label): count for label, count in args.quotas}
+        if not any(labels):
+            _report_empty_labels(args.groups, given, args.k)
         rules = {"groups": labels, "quotas": _quotas(given, labels)}
     shared = {
         "kernel": args.kernel,
@@ -97,14 +111,38 @@ def run(args: Namespace) -> int:
         "ridge": args.ridge,
         "verbose": sys.stderr.isatty(),
     }
-    if args.greedy or has_rule:
-        rules |= {"method": args.method or "greedy", "min_gain": args.min_gain}
-        print(*dppfast.select(X, args.k, check_input=not args.no_check_input, **shared, **rules))
-    else:
-        sampler = dppfast.DPPSampler(args.k, random_state=args.seed, **shared).fit(X)
-        for subset in sampler.sample(args.n_samples or 1):
-            print(*subset.tolist())
+    # `main` restores this hook when the command ends.
+    warnings.showwarning = lambda note, *_, **__: report(f"note: {_with_option_names(note)}")
+    try:
+        if args.greedy or has_rule:
+            rules |= {"method": args.method or "greedy", "min_gain": args.min_gain}
+            picks = dppfast.select(
+                X, args.k, check_input=not args.no_check_input, **shared, **rules
+            )
+            print(*picks)
+        else:
+            sampler = dppfast.DPPSampler(args.k, random_state=args.seed, **shared).fit(X)
+            for subset in sampler.sample(args.n_samples or 1):
+                print(*subset.tolist())
+    except ValueError as error:  # which includes a request that is too large for the memory
+        raise ValueError(_with_option_names(error)) from error
     return 0
+
+
+def _with_option_names(message: Exception | str) -> str:
+    """Rewrite the Python arguments in a message from the library as this command's options."""
+    text = str(message)
+    for argument, option in _OPTION_NAMES:
+        text = re.sub(argument, option, text)
+    return text
+
+
+def _report_empty_labels(column: str, given: dict[str | None, int], size: int) -> None:
+    """Say that no row has a label: as a warning if the quotas can still be met, else by raising."""
+    problem = f"the column {column!r} of --groups is empty in every row"
+    if any(given) or given.get("", given.get(None, 0)) < size:
+        raise ValueError(f"{problem}; fill it in, or name the column that has the labels")
+    warn(f"{problem}, so all rows are in one group")
 
 
 def _quotas(given: dict[str | None, int], labels: list[str]) -> dict[str, int]:

@@ -345,6 +345,41 @@ def test_sample_keeps_quotas_by_a_column(run, labels):
 
 
 @pytest.mark.parametrize(
+    ("quotas", "status"), [("1", 1), ("=1", 1), ("x=1", 1), ("3 --quotas x=1", 1), ("2", 0)]
+)
+def test_an_empty_label_column_is_named(run, quotas, status):
+    Path("x.csv").write_text("a,b,shop\n1.5,2,\n3,1.2, \n0.2,7\n")
+    actual, out, (line,) = run(f"sample x.csv -k 2 --groups shop --quotas {quotas}")
+    assert (actual, len(out.split())) == (status, 0 if status else 2)
+    assert "the column 'shop' of --groups is empty in every row" in line
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "neighbors"])
+def test_running_out_of_memory_names_the_option_that_helps(run, monkeypatch, kernel):
+    monkeypatch.setattr("dppfast.core.memory._memory", lambda: 2**26)
+    np.save("many.npy", np.random.default_rng(0).normal(size=(20_000, 8)))
+    status, out, (error,) = run(f"sample many.npy -k 2000 --kernel {kernel} --greedy")
+    assert (status, out) == (1, "")
+    assert "--method farthest" in error
+    assert not re.search("=|window|call select", error)
+
+
+@pytest.mark.parametrize(
+    ("options", "wording"),
+    [
+        ("-k 31", "-k 31 is more than"),
+        ("-k 5", "--ridge 1e-3"),
+        ("-k 2 --kernel precomputed", "--kernel linear"),
+        ("-k 2 --kernel rbf --gamma 1000", "note: With --gamma 1e+03, --kernel rbf"),
+    ],
+)
+def test_sample_speaks_of_options_and_not_of_python_arguments(run, options, wording):
+    (line,) = run(f"sample x.npy {options}")[2]
+    assert wording in line
+    assert "=" not in line
+
+
+@pytest.mark.parametrize(
     "command", ["summarize", "train --out m --embedder pretrained", "evaluate", "sample -k 1"]
 )
 @pytest.mark.parametrize(
