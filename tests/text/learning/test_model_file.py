@@ -48,13 +48,15 @@ def test_a_model_comes_back_as_it_was(tmp_path, recipe):
     np.testing.assert_array_equal(before.probabilities, after.probabilities)
 
 
-@pytest.mark.parametrize("name", ["format-1", "release-0.2.0"])  # the first is of 0.1.0
+@pytest.mark.parametrize("name", ["format-1", "release-0.2.0", "release-0.3.0"])  # from 0.1.0 on
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_a_released_model_file_opens_and_means_what_it_did(name, recipe):
     """The files in fixtures/ are a promise to users: never write them again."""
     expected = json.loads((FIXTURES / f"{name}.json").read_text(encoding="utf-8"))
     summarizer = DPPSummarizer.load(FIXTURES / f"{name}-{recipe}.dppfast")
-    assert summarizer.ratio is summarizer.reference_length_ is None
+    # Files of 0.1.0 and 0.2.0 have neither of these.
+    assert summarizer.ratio == expected[recipe].get("ratio")
+    assert summarizer.reference_length_ == expected[recipe].get("reference_length")
     summary = summarizer.summarize(expected["text"])
     assert summary.sentences == expected[recipe]["sentences"]
     assert summary.probabilities == pytest.approx(expected[recipe]["probabilities"], abs=1e-5)
