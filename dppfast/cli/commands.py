@@ -125,7 +125,10 @@ def _train(args: Namespace) -> int:
         model.fit((row.text for row in articles), (row.references[0] for row in summaries))
     model.set_params(n_jobs=None, verbose=False).save(args.out)
     if model.reference_length_ is not None:
-        report(f"the references' median is {model.reference_length_:.0f} words; -n free aims at it")
+        report(
+            f"the median length of the summaries is {model.reference_length_:.0f} words; "
+            "-n free aims at that length"
+        )
     problems.report_count()
     report(f"wrote {args.out}")
     return 0

@@ -14,7 +14,7 @@ from dppfast.validation import limits
 
 _CNN_DAILYMAIL = "abisee/cnn_dailymail"
 # Parsing options that a data set's README may set, and that only `datasets` applies.
-_CARD_OPTIONS = ("field", "names", "column_names", "skiprows", "filters", "encoding")
+_README_OPTIONS = ("field", "names", "column_names", "skiprows", "filters", "encoding")
 
 
 def split_files(name: str, config: str | None, split: str) -> list[str]:
@@ -27,7 +27,7 @@ def split_files(name: str, config: str | None, split: str) -> list[str]:
         return []
     with _loading(name, split) as datasets:
         settings = datasets.load_dataset_builder(*_path_and_config(name, config)).config
-    if any(getattr(settings, option, None) not in (None, "utf-8") for option in _CARD_OPTIONS):
+    if any(getattr(settings, option, None) not in (None, "utf-8") for option in _README_OPTIONS):
         return []
     paths = list(map(str, (settings.data_files or {}).get(split, [])))
     return paths if all(map(_is_readable, paths)) else []
@@ -83,7 +83,7 @@ def _loading(name: str, split: str) -> Iterator[Any]:
     try:
         yield datasets
     except Exception as error:  # its errors share no base class
-        place = "a data set" if os.path.exists(name) else "a local path, nor on the hub a data set"
+        place = "a data set" if os.path.exists(name) else "a local path, or a data set on the hub"
         raise ValueError(f"{name} is not {place} with a split {split!r}: {error}") from None
     finally:
         if hides_bars:

@@ -22,7 +22,8 @@ _MISSING = frozenset(["", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none", 
 def uses_decimal_comma(cells: Sequence[str], delimiter: str) -> bool:
     """Guess whether these CSV cells write numbers with a decimal comma.
 
-    The cells that parse in only one way vote. In a tie, a delimiter of ";" suggests a comma.
+    The majority of the cells that parse in only one way decides. In a tie, a delimiter of ";"
+    suggests a comma.
     """
     votes = sum(is_number(cell, True) - is_number(cell, False) for cell in cells)
     if votes:

@@ -115,8 +115,8 @@ def _decompressed(path: str, name: str) -> Iterator[bytes]:
                 expected = max(n_bytes, ratio * size if n_bytes > 8 * _CHUNK_BYTES else 0)
                 if ratio > limits.MAX_GZIP_RATIO and expected > limits.GZIP_ALLOWANCE:
                     raise ValueError(
-                        f"{name} unpacks to over {limits.MAX_GZIP_RATIO} times its size, which "
-                        "text does not; unpack it yourself if you trust it"
+                        f"{name} unpacks to over {limits.MAX_GZIP_RATIO} times its size, which is "
+                        "too much for ordinary text; unpack it yourself if you trust it"
                     )
                 yield chunk
                 if len(chunk) < _CHUNK_BYTES and stream is source:

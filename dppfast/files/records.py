@@ -18,7 +18,7 @@ _TEXT_SUFFIXES = (
     *(".txt", ".text", ".md", ".markdown", ".rst", ".html", ".htm", ".xhtml", ".eml"),
     *(".srt", ".vtt", ".sbv", ".ssa", ".ass"),
 )
-# A data set's card, and text files that `datasets` reads as splits, with a document on each line.
+# A data set's README, and text files that `datasets` reads as splits, with a document on each line.
 _DATASET_FILE = re.compile(r"readme\.md|(?:train|test|dev|val|valid|validation)(?:-\d.*)?\.txt.*")
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 
@@ -141,7 +141,7 @@ def csv_records(file: TextFile, n_known: Callable[[Sequence[str]], int]) -> Iter
     quoted = not _is_unquoted_tsv(body, delimiter, len(header))
     for number, cells in csv_rows(chain(body, lines), delimiter, header_line + 1, quoted):
         if isinstance(cells, list) and (len(cells) < n_required or any(cells[len(header) :])):
-            cells = f"its width is {len(cells)}, and the header's is {len(header)}"
+            cells = f"its number of cells is {len(cells)}, and the header's is {len(header)}"
         if cells != header:  # concatenated files repeat the header
             fields = cells if isinstance(cells, str) else dict(zip(header, cells, strict=False))
             yield Record(fields, number)

@@ -53,7 +53,7 @@ def read_features(
         mapped = np.lib.format.open_memmap(path, mode="r")  # which cannot unpickle
     except Exception as error:  # a damaged header can fail in the Python parser
         reason = "it holds Python objects" if "Python objects" in str(error) else error
-        raise ValueError(f"{path} is not a whole .npy array of numbers: {reason}") from None
+        raise ValueError(f"{path} is not a complete .npy array of numbers: {reason}") from None
     if mapped.ndim != 2 or mapped.dtype.kind not in "biufc" or not mapped.size:
         raise ValueError(
             f"{path} holds {mapped.dtype} of shape {mapped.shape}; "
@@ -108,8 +108,11 @@ def _read_table(
     possible_ids = [c for c, values in ends.items() if _could_be_ids(values) and c not in counters]
     possible_ids += [c for c in columns if _LABEL_NAME.fullmatch(names[c]) and c not in kept]
     for group, note in (
-        (text, "left out {}, as not numbers"),
-        (ids + counters, "left out {}, as ids; --keep makes a column a feature"),
+        (text, "left out {}, where the cells are not numbers"),
+        (
+            ids + counters,
+            "left out {}, where the cells look like ids; --keep makes a column a feature",
+        ),
         (possible_ids, "{} may be ids or labels, but counts as a feature; --drop leaves it out"),
     ):
         if group:
@@ -219,7 +222,8 @@ def _parse(
             labels.append(as_label(cells[labelled]) if labelled < len(cells) else "")
         if len(cells) <= columns[-1] or _width(cells) > len(names):
             raise ValueError(
-                f"{name}, line {line}: its width is {len(cells)}, not {len(names)} like the rest"
+                f"{name}, line {line}: its number of cells is {len(cells)}, and the other rows "
+                f"have {len(names)}"
             )
         try:
             values.extend(parse_numbers([cells[column] for column in columns], comma))

@@ -39,7 +39,7 @@ class Linear:
     def __call__(self, features: Features) -> Floats:
         """Predict a value for each item from its features.
 
-        Features are clipped to their training range, since a book's are far outside that of news.
+        Features are clipped to their training range, because a long text can be far outside it.
         """
         clipped = np.clip(as_matrix(features, self.names), self.low, self.high)
         return np.asarray(clipped @ self.weights + self.intercept)

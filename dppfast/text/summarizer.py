@@ -27,6 +27,7 @@ from dppfast.text.model import Model
 from dppfast.text.summary import Summary
 from dppfast.validation.parameters import as_amount, as_count, check_choice, check_n_jobs
 
+# The parameters that a model file stores, in the order of the first fields of `Request`.
 _SAVED = ("n_sentences", "max_words", "decoder", "n_samples", "random_state", "ratio")
 _LEARNERS = {
     "default": LogLinearQuality(alpha=1e-2, likelihood="k-dpp"),
@@ -289,10 +290,8 @@ class DPPSummarizer(RecordsRelease, BaseEstimator):
         """
         if quality is None:
             quality = clone(_LEARNERS[model.recipe])
-            quality.coef_, quality.intercept_ = (
-                model.quality.weights.copy(),
-                model.quality.intercept,
-            )
+            quality.coef_ = model.quality.weights.copy()
+            quality.intercept_ = model.quality.intercept
             quality.n_features_in_ = len(quality.coef_)
         self._model, self.quality_ = model, quality
         self._fitted_with = self.recipe, self.embedder
@@ -336,7 +335,7 @@ class DPPSummarizer(RecordsRelease, BaseEstimator):
                 "ratio, or set n_sentences='auto'."
             )
         if max_words is not None:
-            max_words = as_count(max_words, "max_words", 1)
+            max_words = min(as_count(max_words, "max_words", 1), np.iinfo(np.int64).max)
         check_choice(self.decoder, "decoder", DECODERS)
         check_n_jobs(self.n_jobs)
         n_samples = as_count(self.n_samples, "n_samples", 1)

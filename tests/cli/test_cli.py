@@ -167,7 +167,7 @@ def test_evaluate_compares_with_a_lead_of_the_same_length(run, options, name, si
 def test_train_says_how_long_the_references_were(run):
     errors = run("train corpus.jsonl --out model --embedder pretrained")[2]
     median = np.median([len(row["highlights"].split()) for row in ROWS])
-    assert f"median is {median:.0f} words" in errors[0]
+    assert f"median length of the summaries is {median:.0f} words" in errors[0]
 
 
 def test_no_arguments_give_the_help_once(run):

@@ -108,8 +108,8 @@ def test_each_bad_csv_row_is_reported_with_its_line(tmp_path):
     rows, problems = read(write(tmp_path, "a.csv", text))
     assert rows == [("4", "Fine.", "Good.")]
     assert [problem.partition(", ")[2] for problem in problems] == [
-        "row 1 (line 2): its width is 4, and the header's is 3",
-        "row 2 (line 3): its width is 2, and the header's is 3",
+        "row 1 (line 2): its number of cells is 4, and the header's is 3",
+        "row 2 (line 3): its number of cells is 2, and the header's is 3",
         "row 3 (line 4): its quotation marks do not pair up",
         "row 5 (line 6): its quotation marks do not pair up, up to line 7",
     ]

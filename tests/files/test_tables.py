@@ -44,14 +44,18 @@ def test_tables_are_read_as_people_save_them(tmp_path, text):
 @pytest.mark.parametrize(
     ("header", "first", "note"),
     [
-        ("name,x,y\n", ("Ash", "Elm", "Oak"), "left out column 'name', as not numbers"),
-        ("", ("Ash", "Elm", "Oak"), "left out column 1, as not numbers"),
-        ("Mill ID,x,y\n", (71, 13, 42), "left out column 'Mill ID', as ids"),
-        ("id,2019,2020\n", (71, 13, 42), "left out column 'id', as ids"),
-        ("", ("a;b|c", "d;e|f", "g;h|i"), "left out column 1, as not numbers"),
-        ("", (1, 2, 3), "left out column 1, as ids"),
-        (",0,1\n", (0, 1, 2), "left out column 1, as ids"),
-        (",x,y\n", (7, 2, 5), "left out column 1, as ids"),
+        (
+            "name,x,y\n",
+            ("Ash", "Elm", "Oak"),
+            "left out column 'name', where the cells are not numbers",
+        ),
+        ("", ("Ash", "Elm", "Oak"), "left out column 1, where the cells are not numbers"),
+        ("Mill ID,x,y\n", (71, 13, 42), "left out column 'Mill ID', where the cells look like ids"),
+        ("id,2019,2020\n", (71, 13, 42), "left out column 'id', where the cells look like ids"),
+        ("", ("a;b|c", "d;e|f", "g;h|i"), "left out column 1, where the cells are not numbers"),
+        ("", (1, 2, 3), "left out column 1, where the cells look like ids"),
+        (",0,1\n", (0, 1, 2), "left out column 1, where the cells look like ids"),
+        (",x,y\n", (7, 2, 5), "left out column 1, where the cells look like ids"),
     ],
 )
 def test_ids_and_text_are_left_out_with_a_note(tmp_path, header, first, note):
@@ -79,7 +83,7 @@ def test_a_column_that_may_be_ids_is_pointed_out_and_flags_decide(tmp_path):
         ("#DIV/0!,2\n3,1\n4,5", "line 1, column 1: '#DIV/0!' is not"),
         ("1.5,2o\n3,1\n4,5", "line 1, column 2: '2o' is not"),
         ("x,y\nnan,nan\n3,1\n4,5", "line 2, column 'x': 'nan' is not"),
-        ("x,y\n1.5,2\n3,1,7\n4,5", "line 3: its width is 3, not 2"),
+        ("x,y\n1.5,2\n3,1,7\n4,5", "line 3: its number of cells is 3, and the other rows have 2"),
         ("x;y\n1,5;2\n3,5;1.5\n4,5;5", "line 3, column 'y': '1.5' is not"),
         ("n,x\na,1.5\nb,2.5\nTotal,4", "line 4: a row of totals"),
     ],
@@ -115,8 +119,8 @@ class Trap:
         (np.array([[Trap()]]), None, "Python objects"),
         (np.ones(3), None, r"shape \(3,\)"),
         (np.array([["a"]]), None, "matrix of numbers"),
-        (np.ones((9, 9)), 200, "not a whole .npy"),
-        (np.ones((9, 9)), 20, "not a whole .npy"),
+        (np.ones((9, 9)), 200, "not a complete .npy"),
+        (np.ones((9, 9)), 20, "not a complete .npy"),
     ],
 )
 def test_a_wrong_array_is_refused(tmp_path, array, n_bytes, message):

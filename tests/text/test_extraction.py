@@ -340,3 +340,9 @@ def test_only_an_impersonal_text_is_given_longer_and_adjacent_sentences(monkeypa
         assert n_words(after) > n_words(before)
     else:
         assert np.ptp(after.indices) == 2 < np.ptp(before.indices)
+
+
+@pytest.mark.parametrize("n_sentences", [2, None])
+def test_a_word_limit_too_large_for_an_integer_array_is_no_limit(n_sentences):
+    expected = summarize(ARTICLE, n_sentences, max_words=10**6)
+    assert summarize(ARTICLE, n_sentences, max_words=10**30) == expected

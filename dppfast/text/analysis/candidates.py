@@ -12,11 +12,13 @@ from dppfast.text.splitting.layout import FINISHED
 from dppfast.text.splitting.punkt import is_english_word
 from dppfast.text.splitting.words import has_tense
 
-_ASIDE = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
-_LEADS_ON = re.compile(r"[:,;»]\s?\.$")
+_IN_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+# A full stop that a corpus added to an unfinished line, as in "Read more: ."
+_ADDED_FULL_STOP = re.compile(r"[:,;»]\s?\.$")
 _PLACE = r"(?:(?:far|top|bottom|second|third|front|back) )?(?:left|right|cent(?:re|er)|above|below)"
 _CREDIT = r"(?:photo(?:graph)?|image|picture|credit|caption)s?(?: \w+)?(?::| by )"
-# These three are matched against lower-case text. One combined pattern would be slower.
+# The next two patterns and `_PHRASES` are matched against lower-case text.
+# One combined pattern would be slower.
 _CAPTION = re.compile(rf"\((?:{_PLACE}\b|(?:top|inset|[lrc])\)|{_CREDIT})|, {_PLACE},")
 _OPENING = re.compile(
     rf"pictured|{_CREDIT}|(?:published|(?:last )?updated|posted)(?::| at \d| on \d)"
@@ -83,7 +85,10 @@ def find_prose(sentences: Sequence[str], words: Sequence[list[str]]) -> Array:
 
 
 def _starts_mid_sentence(sentences: Sequence[str]) -> list[bool]:
-    """Whether each sentence starts in lower case, unless with "iPhone" or the text's subject."""
+    """Whether each sentence starts in lower case.
+
+    A word like "iPhone" does not count, and nor does the name of the text's subject.
+    """
     subjects = filter(None, map(_LOWER_CASE_SUBJECT.match, sentences[:_OPENING_SENTENCES]))
     names = {match[1] for match in subjects if not is_english_word(match[1])}
     names.update(sentences[0].split()[:1] if not is_finished(sentences[0]) else [])
@@ -107,13 +112,13 @@ def _find_log_entries(words: Sequence[list[str]]) -> Array:
 
 def is_finished(sentence: str) -> bool:
     """Whether a sentence ends with sentence-final punctuation, which a heading does not."""
-    if sentence.endswith(("...", "…")):  # a teaser, cut short
+    if sentence.endswith(("...", "…")):  # a preview that was cut short
         return False
     return sentence[-1] == "." or FINISHED.search(sentence[-40:]) is not None
 
 
 def _is_listing(words: list[str]) -> bool:
-    """Whether a sentence is nearly all names and numbers, like a team's line-up."""
+    """Whether a sentence is nearly all names and numbers, like a list of a team's players."""
     if has_tense(words):
         return False
     n_plain = sum(not (word[0].isupper() or word[0].isdigit()) for word in words)
@@ -127,7 +132,7 @@ def is_boilerplate(sentence: str) -> bool:
         any(map(lowered.__contains__, _PHRASES))
         or _CAPTION.search(lowered)
         or _OPENING.match(lowered)
-        or _ASIDE.fullmatch(sentence)
-        or _LEADS_ON.search(sentence[-3:])
+        or _IN_BRACKETS.fullmatch(sentence)
+        or _ADDED_FULL_STOP.search(sentence[-3:])
         or (len(sentence) <= _LONGEST_BYLINE and _BYLINE.match(sentence))
     )

@@ -8,12 +8,19 @@ import numpy as np
 from dppfast.core.arrays import Array, Indices
 
 _MARK = re.compile("[\"“”„«»‘’'「」『』]")
-_KINDS = dict(zip("\"“”„«»‘’'「」『』", "2222gg111cccc", strict=True))
+# A quotation is opened and closed by marks of the same kind.
+_KINDS = {
+    **dict.fromkeys('"“”„', "double"),
+    **dict.fromkeys("«»", "angle"),
+    **dict.fromkeys("‘’'", "single"),
+    **dict.fromkeys("「」『』", "corner"),
+}
 # An apostrophe can look like an opening or a closing quotation mark:
 # 'em, the '90s, Jr.'s, the players' union.
 _ELISION = re.compile(r"\d\ds?\b|(?:s|em|n|til|tis|cause)\b")
 _BEFORE_OPENING = " \t\xa0([—–:"
-# In sentences. A quotation mark that is not closed within this many is ignored.
+# An opening mark is ignored unless it is closed within the first number of sentences, or the
+# quotation continues in a new paragraph within the second.
 _LONGEST_QUOTATION, _LONGEST_PARAGRAPH = 60, 15
 
 # An English first word such as "He", "This" or "But", which needs the sentence before it.
@@ -74,18 +81,18 @@ def quotation_openings(sentences: Sequence[str]) -> Indices:
         for mark in _MARK.finditer(sentence):
             at, kind = mark.start(), _KINDS[mark[0]]
             before, after = sentence[at - 1 : at], sentence[at + 1 : at + 2]
-            if kind == "1" and (
+            if kind == "single" and (
                 (before.isalnum() and after.isalnum()) or _ELISION.match(sentence, at + 1)
             ):
                 continue
             if _opens(mark[0], before, after, kind in opened):
-                goes_on = at == 0 and kind in opened and not (kind == "1" and maybe_closed)
-                if goes_on and number - opened[kind] <= _LONGEST_PARAGRAPH:
+                continues = at == 0 and kind in opened and not (kind == "single" and maybe_closed)
+                if continues and number - opened[kind] <= _LONGEST_PARAGRAPH:
                     spans.append((opened[kind], number))
                 opened[kind] = number
-                maybe_closed &= kind != "1"
-            elif kind == "1" and before in ("s", "S"):
-                maybe_closed = True
+                maybe_closed &= kind != "single"
+            elif kind == "single" and before in ("s", "S"):
+                maybe_closed = True  # or it is the apostrophe of a plural, as in players'
             elif kind in opened and number - (first := opened.pop(kind)) <= _LONGEST_QUOTATION:
                 spans.append((first, number + 1))
     for first, end in sorted(spans):  # where quotations nest, the inner one comes last
@@ -96,7 +103,7 @@ def quotation_openings(sentences: Sequence[str]) -> Indices:
 def _opens(mark: str, before: str, after: str, is_open: bool) -> bool:
     """Whether a quotation mark opens a quotation, given the characters before and after it.
 
-    Languages differ in which mark opens, so the spaces around it decide where they can.
+    Languages differ in which mark opens, so the spaces around the mark are used where possible.
     """
     if mark in "„「『" or (mark == "«" and not (is_open and before.strip())):
         return True

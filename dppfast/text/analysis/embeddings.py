@@ -65,7 +65,7 @@ class WordVectors:
         return cls.from_gensim(model.wv)
 
     def weighted(self, lexicon: Lexicon) -> Self:
-        """Centre the vectors and weight them by rarity, or all sums of them would look alike."""
+        """Centre the vectors and weight them by rarity. Otherwise all their sums look alike."""
         vectors = self.vectors.astype(np.float32)
         rarity = lexicon.look_up([stem(word) for word in self.words])[0]
         weighted = unit_rows(vectors - vectors.mean(axis=0)) * rarity[:, None]
@@ -98,12 +98,12 @@ class Encoder:
 
     @property
     def name(self) -> str:
-        """Its class, and the model that sentence-transformers loaded into it."""
+        """The encoder's class name, with the name of its sentence-transformers model if any."""
         model = getattr(getattr(self.encoder, "model_card_data", None), "base_model", None)
         return type(self.encoder).__name__ + (f"({model!r})" if isinstance(model, str) else "")
 
     def fingerprint(self) -> Floats:
-        """Its unit vector for one fixed sentence, which shows whether two encoders are the same."""
+        """The unit vector of one fixed sentence, which shows whether two encoders are the same."""
         return unit_rows(self.embed([_PROBE], []))[0]  # type: ignore[no-any-return]
 
     def embed(self, sentences: Sequence[str], words: Sequence[list[str]]) -> Floats:

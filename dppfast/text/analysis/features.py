@@ -19,7 +19,7 @@ Features: TypeAlias = dict[str, Array]
 
 _FIRST_PERSON = frozenset(["i", "me", "my", "we", "us", "our", "you", "your"])
 _THIRD_PERSON = frozenset(["he", "him", "his", "she", "her", "they", "them", "their"])
-_POINTERS = frozenset(["it", "its", "this", "that", "these", "those"])
+_IT_AND_DEMONSTRATIVES = frozenset(["it", "its", "this", "that", "these", "those"])
 _CONNECTIVES = frozenset(
     ["but", "and", "however", "so", "yet", "also", "meanwhile", "then", "instead", "still"]
 )
@@ -41,7 +41,7 @@ _PATTERNS = {
 
 
 def paper_features(passage: Passage) -> Features:
-    """Cubics in length and position, dialogue, and the number of personal pronouns."""
+    """The paper's features: powers of length and position, dialogue, and personal pronouns."""
     length = passage.lengths / 25
     return {
         **{f"length^{power}": length**power for power in (1, 2, 3)},
@@ -54,7 +54,7 @@ def paper_features(passage: Passage) -> Features:
 def default_features(passage: Passage, terms: Terms, vectors: Floats) -> Features:
     """Each sentence's position, its wording, and how much of it recurs in the rest of the text."""
     return {
-        **_place(passage),
+        **_position(passage),
         **_wording(passage, terms),
         **_recurrence(passage, terms),
         **_centrality(passage, terms, unit_rows(vectors)),
@@ -83,7 +83,7 @@ def impersonality(passage: Passage) -> float:
     return float(np.interp(is_personal.sum() / max(passage.is_prose.sum(), 1), (0.1, 0.2), (1, 0)))
 
 
-def _place(passage: Passage) -> Features:
+def _position(passage: Passage) -> Features:
     position = passage.positions
     return {
         **{f"sentence_{number + 1}": position == number for number in range(4)},
@@ -115,7 +115,7 @@ def _wording(passage: Passage, terms: Terms) -> Features:
         "reporting_verb": _count_of(_REPORTING, passage) > 0,
         "title": _count_of(_TITLES, passage) > 0,
         "weekday": _count_of(_WEEKDAYS, passage) > 0,
-        "refers_back": _opens_with(_THIRD_PERSON | _POINTERS, passage),
+        "refers_back": _opens_with(_THIRD_PERSON | _IT_AND_DEMONSTRATIVES, passage),
         "connective": _opens_with(_CONNECTIVES, passage),
         "dialogue": matches(_QUOTATION, passage),
         "quoted": is_quoted(passage),
@@ -195,6 +195,7 @@ def _sum_before(passage: Passage, values: Array, reverse: bool = False) -> Float
 
 
 def _count_of(wanted: frozenset[str], passage: Passage) -> Floats:
+    """How often the `wanted` terms occur in each sentence."""
     is_wanted = _among(wanted, passage.terms)
     return passage.by_sentence(passage.counts * is_wanted[passage.columns])
 

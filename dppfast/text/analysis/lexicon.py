@@ -17,15 +17,15 @@ _UNSEEN = [0.0, 0.0, 0.0]
 _PRIOR_OCCURRENCES = 4
 
 
-def count_in_reference(passage: Passage, reference: str) -> Floats:
-    """How often the reference holds each of the passage's terms."""
-    counts = Counter(map(stem, split_words(reference)))
+def count_terms_in(passage: Passage, text: str) -> Floats:
+    """How often each of the passage's terms occurs in another text, such as a reference."""
+    counts = Counter(map(stem, split_words(text)))
     return np.array([counts[term] for term in passage.terms], dtype=np.float64)
 
 
 def lexicon_counts(passage: Passage, reference: str) -> Floats:
     """One article's three `Lexicon` counts for each of its terms, of shape (n_terms, 3)."""
-    observed = count_in_reference(passage, reference)
+    observed = count_terms_in(passage, reference)
     exposure = passage.weighted_counts(1 / (passage.positions + 4))
     expected = exposure * observed.sum() / exposure.sum()
     return np.column_stack([np.ones(len(observed)), observed, expected])
@@ -51,7 +51,7 @@ class Lexicon:
             ]
 
     def pruned(self) -> "Lexicon":
-        """Only the common terms, in alphabetical order, so that no article can be recovered."""
+        """A copy with only the common terms, sorted, so that no article can be recovered."""
         common = [term for term, row in self.rows.items() if row[0] >= _FEWEST_ARTICLES]
         common.sort(key=lambda term: -self.rows[term][0])
         kept = sorted(common[:_MOST_TERMS])

@@ -46,7 +46,7 @@ _MATHEMATICS = re.compile(
     r"[=~^{}\x00-\x08\x0e-\x1f\u02c6\u0302\u2190-\u21ff\u2200-\u22ff\u27e8\u27e9\uf000-\uf8ff]"
     r"|(?<![^\W\d])[α-ωΓ-Ω](?![^\W\d])"
 )
-# Stray letters and spaced-out punctuation, as subscripts leave behind.
+# Single letters, and punctuation between spaces, which is how subscripts appear in PDF text.
 _STRAY = re.compile(r"(?<!\S)(?:[b-hj-zB-HJ-Z]|[,;)\]+]|\(\d+\))(?!\S)")
 _WORDS_FOR_EACH_SIGN, _MOST_NUMBERS = 10, 0.7
 
@@ -78,7 +78,7 @@ def find_abstract(sentences: Sequence[str]) -> Array:
     """
     front = list(enumerate(sentences[:_FRONT_MATTER]))
     start = next((n + 1 for n, each in front if _ABSTRACT.match(each)), 0)
-    # The search starts late because columns may put the next heading just after "Abstract".
+    # Skip one sentence, because columns out of order may put a heading just after "Abstract".
     window = enumerate(sentences[start + 1 : start + _LONGEST_ABSTRACT], start + 1)
     if start:
         end = next((n for n, s in window if _AFTER_ABSTRACT.match(s)), start + _LONGEST_ABSTRACT)

@@ -1,4 +1,4 @@
-"""A text's distinct sentences, and how often each holds each term.
+"""A text's distinct sentences, and how often each term occurs in each of them.
 
 Everything here and in the features is computed from the list of (sentence, term, count) entries,
 so time and memory are linear in the length of the text.
@@ -72,13 +72,11 @@ class Passage:
         starts = np.cumsum(n_sentences) - n_sentences
         self.depths = (self.indices - starts[self.documents]) / n_sentences[self.documents]
         self.document_sizes = np.maximum(sizes, 1)[self.documents]
-        self.is_prose, self.is_citation_or_caption = (
-            is_prose[self.indices],
-            is_citation_or_caption[self.indices],
-        )
+        self.is_prose = is_prose[self.indices]
+        self.is_citation_or_caption = is_citation_or_caption[self.indices]
         self.previous = self._distinct[self.indices - (self.depths > 0)]
         self._index_terms()
-        self._demote_repeats()
+        self._unmark_repeats()
 
     def __len__(self) -> int:
         return len(self.sentences)
@@ -130,6 +128,7 @@ class Passage:
         return marked
 
     def _index_terms(self) -> None:
+        """Set `terms`, `tokens` and `owners`, and the entries `rows`, `columns` and `counts`."""
         numbers: dict[str, int] = {}
         stems = map(stem, chain.from_iterable(self.words))
         tokens = [numbers.setdefault(term, len(numbers)) for term in stems]
@@ -139,8 +138,8 @@ class Passage:
         keys, self.counts = np.unique(self.tokens * len(self) + self.owners, return_counts=True)
         self.columns, self.rows = np.divmod(keys, len(self))
 
-    def _demote_repeats(self) -> None:
-        """Unmark as prose each sentence that repeats an earlier one but for case or punctuation."""
+    def _unmark_repeats(self) -> None:
+        """Clear `is_prose` for repeats of earlier sentences, ignoring case and punctuation."""
         prose = np.flatnonzero(self.is_prose)
         wordings = [" ".join(self.words[number]).lower() for number in prose]
         self.is_prose[prose] = False

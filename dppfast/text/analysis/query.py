@@ -5,9 +5,10 @@ import numpy as np
 from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.text.analysis.candidates import is_boilerplate
 from dppfast.text.analysis.embeddings import Encoder, WordVectors, unit_rows
+from dppfast.text.analysis.lexicon import count_terms_in
 from dppfast.text.analysis.passage import Passage
 from dppfast.text.analysis.recipes import Analysis
-from dppfast.text.splitting.words import split_words, stem
+from dppfast.text.splitting.words import split_words
 
 # Weights of the parts of the relevance, where a sentence's own BM25 score has weight 1. They are
 # rounded from a logistic regression on 50 HotpotQA questions.
@@ -26,20 +27,20 @@ def relevance_to(query: str, analysis: Analysis, embedder: WordVectors | Encoder
     vector = unit_rows(embedder.embed([query], [split_words(query)]))[0]
     cosines = unit_rows(analysis.vectors) @ vector
     closeness = np.clip(cosines - np.median(cosines), 0, 1)
-    is_asked = _is_asked(query, passage)
+    is_asked = count_terms_in(passage, query) > 0
     if not (is_asked & ~is_function_word).any():
         return np.asarray(_VECTOR * closeness)
 
     asked = is_asked * np.where(is_function_word, _FUNCTION_WORD, 1)
     paragraphs = np.unique(passage.paragraphs, return_inverse=True)[1]
     opens = np.diff(paragraphs, prepend=-1) != 0
-    around = _bm25(passage, asked, paragraphs)
-    # A two-hop question names one subject, and that subject's paragraph names the second one.
-    in_best = paragraphs == paragraphs[around.argmax()]
+    paragraph_score = _bm25(passage, asked, paragraphs)
+    # A question may name one subject, whose paragraph names a second subject that has the answer.
+    in_best = paragraphs == paragraphs[paragraph_score.argmax()]
     is_linked = passage.weighted_counts(in_best) > 0
     relevance = (
         _bm25(passage, asked, np.arange(len(passage)))
-        + (around - around.min()) * (_PARAGRAPH + _OPENING * opens)
+        + (paragraph_score - paragraph_score.min()) * (_PARAGRAPH + _OPENING * opens)
         + _SUBJECT_ASKED * _subject_among(is_asked, analysis, opens)[paragraphs]
         + _SUBJECT_LINKED * _subject_among(is_linked, analysis, opens)[paragraphs] * ~in_best
         + _VECTOR * closeness
@@ -48,18 +49,13 @@ def relevance_to(query: str, analysis: Analysis, embedder: WordVectors | Encoder
 
 
 def answers_outside_prose(query: str, analysis: Analysis) -> Array:
-    """Mark the list items and short lines that hold more of the query than any candidate does."""
+    """Mark the list items and short lines with more of the query's terms than any candidate."""
     passage = analysis.passage
-    is_asked = _is_asked(query, passage) & ~analysis.terms.is_function_word
+    is_asked = (count_terms_in(passage, query) > 0) & ~analysis.terms.is_function_word
     n_held = passage.by_sentence(is_asked[passage.columns])
     marked = (n_held > n_held[analysis.is_candidate].max()) & ~passage.is_citation_or_caption
     marked[marked] = [not is_boilerplate(passage.sentences[n]) for n in np.flatnonzero(marked)]
     return np.asarray(marked)
-
-
-def _is_asked(query: str, passage: Passage) -> Array:
-    stems = set(map(stem, split_words(query)))
-    return np.array([term in stems for term in passage.terms], dtype=bool)
 
 
 def _subject_among(is_wanted: Array, analysis: Analysis, opens: Array) -> Floats:

@@ -1,9 +1,9 @@
-"""What the structure of a document says about which sentences sum it up.
+"""Bonuses for the sentences that a document's structure marks as important, such as an abstract.
 
-The qualities are learned from news highlights. Those stood under a headline, so they seldom repeat
-the opening, and the articles had no sections. A summary is read alone, and its text may be a paper,
-an encyclopedia article or a README. The bonuses here make up for that. They are added to the MBR
-utility, so their unit is ROUGE-1 F1 for a summary of three sentences.
+The qualities are learned from news highlights. Those were printed under a headline, so they seldom
+repeat the opening, and the articles had no sections. But a summary is read without a headline, and
+its text may be a paper, an encyclopedia article or a README. The bonuses correct for that. They are
+added to the MBR utility, so their unit is ROUGE-1 F1 for a summary of three sentences.
 """
 
 import re
@@ -100,9 +100,9 @@ def structure_bonus(passage: Passage, centrality: Array, has_query: bool) -> Flo
 def _find_headings(passage: Passage) -> Array:
     """Mark headings: short one-line paragraphs, after the title, that are not whole sentences."""
     is_alone = (np.bincount(passage.paragraphs)[passage.paragraphs] == 1) & (passage.indices > 0)
-    is_open = [not (is_finished(each) or each[-1] in ":,") for each in passage.sentences]
+    is_unfinished = [not (is_finished(each) or each[-1] in ":,") for each in passage.sentences]
     return np.asarray(
-        is_alone & is_open & ~passage.is_prose & (passage.lengths <= _LONGEST_HEADING)
+        is_alone & is_unfinished & ~passage.is_prose & (passage.lengths <= _LONGEST_HEADING)
     )
 
 

@@ -31,7 +31,7 @@ def connect(address: str) -> Iterator[None]:
     """Connect to the Dask scheduler at `address`, and make it joblib's backend in this context."""
     import dask
 
-    # Dask's own 30 s suits a cluster that is still starting; a mistyped address should fail sooner.
+    # Dask's default timeout of 30 s is shortened, so that a mistyped address fails sooner.
     timeout = dask.config.get("distributed.comm.timeouts.connect")
     disabled = logging.root.manager.disable
     logging.disable(logging.ERROR)  # Dask logs a traceback for each failure that it also raises

@@ -78,6 +78,7 @@ def run_jobs(
 def _run(
     query: str | None, presplit: bool, output_format: str | None, model: NamedModel, job: Job
 ) -> str | ValueError:
+    """Summarize and format one job. An error is returned, so that the other jobs still run."""
     summarizer = model.summarizer  # outside `try`, since a failure to load is not the job's
     try:
         documents = list(map(Presplit.of, job.documents)) if presplit else job.documents

@@ -1,6 +1,6 @@
 """Evaluating summaries by ROUGE as it is usually reported: F1 with stemming, times 100."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -35,12 +35,11 @@ def lead_of_words(text: str, n_words: int) -> str:
     return "\n".join(sentences[: np.abs(totals - n_words).argmin() + 1])
 
 
-def rouge(summary: str, references: str | Sequence[str]) -> Floats:
+def rouge(summary: str, references: list[str]) -> Floats:
     """ROUGE-1, ROUGE-2 and ROUGE-Lsum F1 from 0 to 100, averaged over the references.
 
     The summary must have one sentence on each line.
     """
-    references = [references] if isinstance(references, str) else references
     scores = [_scorer().score(_in_lines(reference), summary) for reference in references]
     f1 = np.array([[score[metric].fmeasure for metric in METRICS] for score in scores])
     return np.asarray(100 * f1.mean(axis=0))
@@ -83,6 +82,7 @@ def comparison_table(scores: Iterable[Scores]) -> str:
 
 
 def _score_row(model: NamedModel, row: Row) -> Scores:
+    """Summarize one row, and score that summary and a lead baseline of the same length."""
     summarizer = model.summarizer
     summary, size = str(summarizer.summarize(row.text)), summarizer.n_sentences
     if size is None or summarizer.max_words or summarizer.ratio:

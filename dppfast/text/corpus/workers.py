@@ -85,7 +85,7 @@ def _map_on_processes(
     n_jobs: int | None,
 ) -> Iterator[Result]:
     """`map_with_model` on local processes. The workers' warnings are repeated in this process."""
-    # joblib would pickle the model into every task; a private file is read once by each process.
+    # joblib would pickle the model into every task. Instead, each process reads it from a file.
     with TemporaryDirectory(prefix="dppfast-") as folder:
         path = Path(folder, "model")
         with path.open("wb") as file:

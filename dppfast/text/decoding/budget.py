@@ -14,21 +14,19 @@ class Budget(NamedTuple):
     A summary is filled up to `sentences` for as long as another candidate fits in `words`.
     `needs` has shape (n_kinds, n_candidates). Candidate i may be chosen only together with
     ``needs[kind, i]``. That entry is i if it needs no other, and n_candidates if it needs a
-    sentence that is not a candidate. If no candidate meets its needs, the last kind is ignored
-    first.
+    sentence that is not a candidate. There may be no kinds at all. If no candidate meets its
+    needs, the last kind is ignored first.
     """
 
     lengths: Indices
     words: float
     sentences: float
-    needs: Indices | None = None
+    needs: Indices
 
     def fitting(self, chosen: list[int] | Indices) -> Array:
         """Mark the other candidates that fit in the words left, and have what they need."""
         fits = self.lengths <= self.words - self.lengths[chosen].sum()
         fits[chosen] = False
-        if self.needs is None:
-            return np.asarray(fits)
         is_chosen = np.zeros(len(fits) + 1, dtype=bool)
         is_chosen[chosen] = True
         is_met = is_chosen[self.needs] | (self.needs == np.arange(len(fits)))
@@ -40,7 +38,7 @@ class Budget(NamedTuple):
 
     def is_needed(self, candidate: int, others: list[int] | Indices) -> bool:
         """Whether one of the `others` cannot be understood without the sentence `candidate`."""
-        return self.needs is not None and bool((self.needs[:, others] == candidate).any())
+        return bool((self.needs[:, others] == candidate).any())
 
     def with_needs(self, candidate: int) -> list[int]:
         """A candidate and all that it needs, or an empty list if they exceed the limits."""
@@ -48,12 +46,11 @@ class Budget(NamedTuple):
         for member in group:
             if member == len(self.lengths) or len(group) > max(self.sentences, 1):
                 return []
-            if self.needs is not None:
-                group += sorted(set(self.needs[:, member].tolist()) - set(group))
+            group += sorted(set(self.needs[:, member].tolist()) - set(group))
         return group[::-1] if self.lengths[group].sum() <= self.words else []
 
     def fill(self, chosen: list[int], order: Indices) -> list[int]:
-        """Add candidates in this order, passing over those that do not fit."""
+        """Extend `chosen` with candidates in this `order`, skipping those that do not fit."""
         taken = np.array(chosen, dtype=np.int64)
         while len(taken) < self.sentences and (fits := self.fitting(taken)[order]).any():
             taken = np.append(taken, order[fits.argmax()])
@@ -82,8 +79,6 @@ class Budget(NamedTuple):
 
     def without_unmet_needs(self, draws: Batch) -> Batch:
         """Remove from each draw the items that need a candidate which that draw lacks."""
-        if self.needs is None:
-            return draws
         owners, items = draws.owners, draws.items
         holds = np.zeros((len(draws.sizes), len(self.lengths) + 1), dtype=bool)
         holds[owners, items] = True
@@ -94,5 +89,6 @@ class Budget(NamedTuple):
 
 
 def _only(draws: Batch, kept: Array) -> Batch:
+    """The same draws with only those entries of `draws.items` that `kept` marks."""
     sizes = np.bincount(draws.owners[kept], minlength=len(draws.sizes))
     return Batch.from_sizes(draws.items[kept], sizes)

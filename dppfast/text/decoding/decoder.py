@@ -37,7 +37,7 @@ _MOST_OF_TEXT = 0.98
 # What a sentence that matches the query perfectly gains in log-quality.
 _QUERY_BOOST = 8.0
 # From this relevance on, a sentence that starts with "He" does not need the sentence before it.
-_ANSWERS = 0.5
+_ANSWER_RELEVANCE = 0.5
 # The expected length of a reference, relative to a draw's. It is 1 if the length is set in words.
 _REFERENCE_LENGTH = 0.6
 
@@ -66,7 +66,7 @@ _LENGTH_GAIN, _GAP_COST = 0.0225, 0.006
 
 
 class Decoder:
-    """The DPP on a text's best candidates, and the ways to get a summary from it.
+    """The DPP on a text's best candidates, and the decoders that get a summary from it.
 
     Candidates are indexed from the best down. `sentences` has the index of each in the passage, and
     `probabilities` has its inclusion probability. If the request leaves no choice, as when every
@@ -90,9 +90,10 @@ class Decoder:
             # Keep the sum of squared qualities, so that the DPP's expected size hardly changes.
             log_quality = boosted + (logsumexp(2 * log_quality) - logsumexp(2 * boosted)) / 2
         lengths = np.array([count_words(sentence) for sentence in analysis.passage.sentences])
+        max_words = request.max_words or np.inf
         if model.recipe == "default":
             # A sentence inside a quotation is a candidate only if the opening sentence is one.
-            may_open = is_candidate & (lengths <= (request.max_words or np.inf))
+            may_open = is_candidate & (lengths <= max_words)
             if (is_whole := is_candidate & may_open[analysis.passage.openings]).any():
                 is_candidate = is_whole
         # What each sentence adds to the utility on its own, in units of log-quality.
@@ -102,9 +103,9 @@ class Decoder:
         )
         self._relevance, self._bonus = relevance[self.sentences], bonus[self.sentences]
         self._log_quality = np.clip(log_quality[self.sentences], -100, 100)
-        all_fit = lengths[self.sentences].sum() <= (request.max_words or np.inf)
-        self._is_settled = self._size == len(self.sentences) and (all_fit or self._size == 1)
-        if self._is_settled:
+        all_fit = lengths[self.sentences].sum() <= max_words
+        self._has_no_choice = self._size == len(self.sentences) and (all_fit or self._size == 1)
+        if self._has_no_choice:
             self.probabilities = np.ones(len(self.sentences))
             return
         if (self._size or 0) > MAX_SUMMARY_SENTENCES:
@@ -115,21 +116,21 @@ class Decoder:
         self._similarity = analysis.similarity(self.sentences)
         self._learned_length = model.reference_length if self._size is None else None
         if self._learned_length:
-            self._learned_length = min(self._learned_length, request.max_words or math.inf)
+            self._learned_length = min(self._learned_length, max_words)
             self._log_quality += _log_scale_for_length(
                 self._similarity, self._log_quality, lengths[self.sentences], self._learned_length
             )
         self._dpp = constructors.from_kernel(self._similarity, np.exp(self._log_quality))
         self.probabilities = self._dpp.inclusion_probabilities(self._size)
         wanted = np.inf if request.fills_words else self._size or 0
-        self._budget = Budget(lengths[self.sentences], request.max_words or np.inf, wanted)
+        self._budget = Budget(lengths[self.sentences], max_words, wanted, self._needs())
 
     def decode(self) -> Indices:
         """The summary's indices in the passage, ascending.
 
         If no sentence fits in `max_words`, this is the best one, for the caller to cut.
         """
-        return np.sort(self.sentences if self._is_settled else self.sentences[self._choose()])
+        return np.sort(self.sentences if self._has_no_choice else self.sentences[self._choose()])
 
     def rank(self, summary: Indices) -> Indices:
         """All sentences of the passage, best first: the summary's, the candidates, then the rest.
@@ -139,44 +140,44 @@ class Decoder:
         """
         merit = self._merit.copy()
         in_summary = np.isin(np.arange(len(merit)), summary)
-        if not self._is_settled:
+        if not self._has_no_choice:
             is_chosen = in_summary[self.sentences]
             nearest = self._similarity[:, is_chosen].max(axis=1) * ~is_chosen
             merit[self.sentences] += np.log1p(-(nearest**2)) / 2
         return np.lexsort((-merit, ~self._is_candidate, ~in_summary))
 
     def _choose(self) -> list[int]:
+        """Run the requested decoder, and return the summary as indices among the candidates."""
         budget, decoder = self._budget, self._request.decoder
-        if decoder != "sample":
-            budget = budget._replace(needs=self._needs())
         if decoder == "map":
             size = budget.sentences or max(1, round(self._dpp.mean_size))
             return budget._replace(sentences=size).fill([], self._greedy_order())
         draws = self._draw(budget)
         if decoder == "sample":
-            chosen = draws.as_list()[0].tolist()
+            chosen: list[int] = draws.as_list()[0].tolist()
         elif self._model.reference is None:
             chosen = most_central(draws, self._analysis.vectors[self.sentences])
         else:
-            # Few draws have both the best answer and the sentences it needs, so start there too.
+            # Few draws have both the best answer to the query and the sentences that it needs, so
+            # the search also starts from that subset.
             answer = (
                 budget.with_needs(int(self._relevance.argmax())) if self._relevance.any() else []
             )
             if self._learned_length:
                 draws = budget.nearest_in_length(draws, self._learned_length)
             return self._utility().best(draws, budget, answer)
-        return (
-            budget.fill(chosen, self._greedy_order()) if len(chosen) < budget.sentences else chosen
-        )
+        if len(chosen) < budget.sentences:
+            chosen = budget.fill(chosen, self._greedy_order())
+        return chosen
 
-    def _needs(self) -> Indices | None:
+    def _needs(self) -> Indices:
         """The other sentences that each candidate must be chosen with, as `Budget.needs`.
 
         One inside a quotation needs the sentence that opens it. One that starts with a word like
-        "He" needs the sentence before it.
+        "He" needs the sentence before it. The paper's recipe and an exact draw have no such rules.
         """
-        if self._model.recipe == "paper":
-            return None
+        if self._model.recipe == "paper" or self._request.decoder == "sample":
+            return np.empty((0, len(self.sentences)), dtype=np.int64)
         passage, sentences = self._analysis.passage, self.sentences
         needed = [passage.openings[sentences]]
         if self._model.self_contained:
@@ -185,7 +186,7 @@ class Decoder:
             # A text's first sentence does not need the headline before it.
             for first in np.flatnonzero(refers & (passage.positions[sentences] == 0)):
                 refers[first] = is_finished(passage.sentences[previous[first]])
-            refers &= self._relevance < _ANSWERS
+            refers &= self._relevance < _ANSWER_RELEVANCE
             needed.append(np.where(refers, previous, sentences))
         candidate_of = np.full(len(passage), len(sentences))
         candidate_of[sentences] = np.arange(len(sentences))
@@ -194,8 +195,8 @@ class Decoder:
     def _draw(self, budget: Budget) -> Batch:
         """Non-empty draws within the budget. If there are none, one draw of the best sentence."""
         request = self._request
-        share = min(1, _FULLY_SAMPLED / (self._size or 1)) ** 2
-        n_draws = math.ceil(share * request.n_samples)
+        fraction = min(1, _FULLY_SAMPLED / (self._size or 1)) ** 2
+        n_draws = math.ceil(fraction * request.n_samples)
         draws = self._dpp.draw(n_draws, self._size, request.seed, method="ffs", n_jobs=1)
         draws = budget.without_unmet_needs(budget.trim(draws))
         if not len(draws.items):
@@ -203,10 +204,12 @@ class Decoder:
         return Batch(draws.items, np.unique(draws.offsets))
 
     def _greedy_order(self) -> Indices:
+        """All candidates, in the order in which greedy MAP inference picks them."""
         size, similarity, quality = len(self.sentences), self._similarity, np.exp(self._log_quality)
         return greedy.from_rows(similarity.__getitem__, similarity.diagonal(), size, quality)
 
     def _utility(self) -> ExpectedRouge:
+        """Build the MBR utility, from the predicted length and term counts of the reference."""
         assert self._model.reference is not None
         passage = self._analysis.passage
         probabilities = np.zeros(len(passage))
@@ -238,14 +241,9 @@ class Decoder:
             if_isolated += _BACK_REFERENCE_COST * matches(BACK_REFERENCE, passage)[sentences]
             # These two terms would work against a query, or a length that is set in words. A model
             # of 0.2.0, which has no reference length, goes without them to keep its summaries.
-            weight = (
-                0.0
-                if request.query
-                or request.max_words
-                or self._learned_length
-                or self._model.reference_length is None
-                else impersonality(passage)
-            )
+            is_in_words = request.max_words or self._learned_length
+            is_exempt = request.query or is_in_words or self._model.reference_length is None
+            weight = 0.0 if is_exempt else impersonality(passage)
             alone += weight * _LENGTH_GAIN * np.log1p(passage.lengths[sentences])
             if_isolated += weight * _GAP_COST
         alone -= np.average(alone, weights=self.probabilities + 1e-12)

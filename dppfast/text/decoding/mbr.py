@@ -14,13 +14,13 @@ from dppfast.text.decoding.budget import Budget
 # The fraction of a reference's words that are found in its article.
 _FOUND_IN_TEXT = 0.8
 _MOST_REPEATS = 40
-# Short summaries are refined from several draws, so that the seed seldom matters. Those draws have
-# about this many sentences in all. Up to `_LONGEST_RESTARTED` sentences, a summary gets at least
-# `_FEWEST_STARTS` of them.
+# The local search starts from several draws, so that the seed seldom matters. Together those draws
+# have about `_SENTENCES_REFINED` sentences. For a summary of up to `_LONGEST_RESTARTED` sentences,
+# there are at least `_FEWEST_STARTS` draws.
 _SENTENCES_REFINED = 12
 _FEWEST_STARTS, _LONGEST_RESTARTED = 4, 30
 _MOST_ROUNDS = 4
-# Each exchange tries every candidate, so their number is limited. The weakest sentences go first.
+# Each exchange tries every candidate, so exchanges are limited, and weak sentences are tried first.
 _MOST_EXCHANGES = 400
 
 
@@ -86,7 +86,7 @@ class ExpectedRouge:
         return np.asarray(f1 + np.bincount(draws.owners, adjustments, len(f1)))
 
     def with_each(self, chosen: list[int] | Indices) -> Floats:
-        """The utility of the chosen candidates together with each other one in turn."""
+        """The utility of the `chosen` candidates plus one more, for each choice of that one."""
         columns, counts, n_candidates = self._counts.indices, self._counts.data, len(self._lengths)
         is_chosen = np.zeros(n_candidates)
         is_chosen[chosen] = 1
@@ -129,10 +129,12 @@ class ExpectedRouge:
         refined[frozenset(chosen)] = utility
 
     def _best_of(self, allowed: Array, chosen: Indices) -> tuple[int, float]:
+        """The `allowed` candidate that is best to add to `chosen`, and the resulting utility."""
         utilities = np.where(allowed, self.with_each(chosen), -np.inf)
         return int(utilities.argmax()), float(utilities.max())
 
     def _look_up(self, terms: Indices, counts: Indices) -> Floats:
+        """The expected number of matches with the reference, for these terms at these counts."""
         return np.asarray(self._hits[terms, np.minimum(counts, _MOST_REPEATS)])
 
 
@@ -145,5 +147,6 @@ def _expected_hits(rates: Floats, available: Array) -> Floats:
 
 
 def _membership(draws: Batch, n_candidates: int) -> sparse.csr_array:
+    """A sparse matrix of shape (n_draws, n_candidates), with ones for the items of each draw."""
     entries = np.ones(len(draws.items), dtype=np.int64), draws.items, draws.offsets
     return sparse.csr_array(entries, shape=(len(draws.offsets) - 1, n_candidates))

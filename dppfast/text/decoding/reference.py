@@ -9,6 +9,7 @@ from dppfast.text.analysis.features import Features, is_quoted, lacks_tense
 from dppfast.text.analysis.lexicon import Terms
 from dppfast.text.analysis.passage import Passage
 
+# The size of the summaries that models are trained for, in sentences. It is also the default size.
 TRAINED_SIZE = 3
 
 
@@ -27,6 +28,7 @@ def term_features(passage: Passage, terms: Terms, probabilities: Floats) -> Feat
     def in_sentence(number: int) -> Floats:
         return passage.by_term((prose & (position == number))[passage.rows]) / n_documents
 
+    # These are used alone, and also in the product of every pair.
     crossed = {
         "count": np.log1p(total * passage.scale),
         "drawn": np.log(drawn + 0.02),

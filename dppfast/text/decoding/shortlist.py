@@ -9,7 +9,8 @@ from dppfast.text.analysis.passage import Passage
 from dppfast.text.decoding.reference import TRAINED_SIZE
 
 SHORTLIST = 200
-# The DPP's cost is cubic in the shortlist's size, so that is at most this much above the summary's.
+# The DPP's cost is cubic in the shortlist's size. So the shortlist of a long summary has at most
+# this many more sentences than the summary.
 _MOST_SPARE = 300
 # Under a word budget, a short sentence must not be chosen just because it fits. One that is below
 # this fraction of the median length, or this many words, stays on the shortlist only if it ranks
@@ -53,7 +54,7 @@ def shortlist(
             return order, len(order)
         size = int(np.searchsorted(np.cumsum(lengths[candidates]), max_words, side="right"))
     if size is not None and size > len(candidates):
-        # Headlines and the like make up the number only where the prose runs out.
+        # Headlines and other non-candidates are used only if there is too little prose.
         return order[:size], min(size, len(order))
     if request.max_words is not None:
         is_padding = lengths[candidates] < max(

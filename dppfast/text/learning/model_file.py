@@ -16,7 +16,8 @@ from dppfast.text.model import Linear, Model
 
 _HALF = np.dtype("<f2")
 _LARGEST_NUMBER = 1e15
-# Another device or precision changes an encoder's vectors by less than this, another model by more.
+# On another device or in another precision, an encoder's fingerprint moves by less than this.
+# The fingerprint of a different encoder is further away.
 _SAME_ENCODER_DISTANCE = 0.1
 
 
@@ -114,10 +115,8 @@ def _embedder(fields: dict[str, Any], data: bytes, given: Any) -> WordVectors | 
     if not hasattr(given, "encode") or isinstance(given, str):
         raise ValueError(f"{needs}; load that, and call DPPSummarizer.load(path, embedder=...)")
     encoder = Encoder(given)
-    ours, theirs = (
-        encoder.fingerprint(),
-        _numbers(fields["fingerprint"], (len(fields["fingerprint"]),)),
-    )
+    ours = encoder.fingerprint()
+    theirs = _numbers(fields["fingerprint"], (len(fields["fingerprint"]),))
     if ours.shape != theirs.shape or np.linalg.norm(ours - theirs) > _SAME_ENCODER_DISTANCE:
         raise ValueError(
             f"{needs}, and this {encoder.name} gives other vectors; it needs a new fit"

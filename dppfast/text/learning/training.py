@@ -20,7 +20,7 @@ from dppfast.core.arrays import Array, Floats
 from dppfast.core.distributions import constructors
 from dppfast.files.vector_files import import_gensim
 from dppfast.text.analysis.embeddings import Encoder, WordVectors
-from dppfast.text.analysis.lexicon import Lexicon, count_in_reference, lexicon_counts
+from dppfast.text.analysis.lexicon import Lexicon, count_terms_in, lexicon_counts
 from dppfast.text.analysis.passage import Passage
 from dppfast.text.analysis.recipes import Analysis
 from dppfast.text.corpus.workers import map_with_model
@@ -32,8 +32,8 @@ from dppfast.text.splitting.words import FUNCTION_WORDS, count_words, split_word
 
 Item = TypeVar("Item")
 
-# Ample for the 50 to 70 weights of each model. The reference model has a row for each term, so it
-# needs fewer articles than the quality model, which has one for each sentence.
+# These are enough for the 50 to 70 weights of each model. The reference model has a row for each
+# term, so it needs fewer articles than the quality model, which has one for each sentence.
 QUALITY_ARTICLES = 10_000
 REFERENCE_ARTICLES = 3_000
 _MAX_CANDIDATES = 100
@@ -250,4 +250,4 @@ def _term_table(model: Model, example: Example) -> tuple[list[str], Array, Float
     probabilities[candidates] = dpp.inclusion_probabilities(min(TRAINED_SIZE, len(candidates)))
     features = term_features(analysis.passage, analysis.terms, probabilities)
     table = as_matrix(features, list(features)).astype(np.float32)
-    return list(features), table, count_in_reference(analysis.passage, example.reference)
+    return list(features), table, count_terms_in(analysis.passage, example.reference)

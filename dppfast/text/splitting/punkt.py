@@ -16,7 +16,7 @@ COMMON_ABBREVIATIONS = (
     "al approx apr assn aug ave blvd ca calif co corp dec dept dr esp est fla ft govt incl feb jan "
     "jul jun lb lbs ltd mr mrs ms nov oct oz prof rd sep sept sq st univ"
 )
-# Too frequent inside sentences for Punkt to learn that, with a capital, they start one.
+# With a capital, these start a sentence. Punkt cannot learn that, as they are common everywhere.
 _COMMON_STARTERS = "a an and as at by for her his in its on our that their you"
 _INITIALS = re.compile(r"(?:[^\W\d_]\.)+[^\W\d_]|[A-HJ-Z]")
 _DATES_AND_ZONES = "March May June Central Eastern Western Mountain Local London New"

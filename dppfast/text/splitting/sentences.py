@@ -1,5 +1,6 @@
 """Splitting a text into sentences, each with its offsets in the input."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from itertools import groupby, islice
@@ -108,9 +109,9 @@ def _split_if_too_long(text: str, start: int, end: int) -> Iterator[tuple[int, i
     if n_words <= limit:
         yield start, end
         return
-    length = -(-n_words // -(-n_words // _PIECE_WORDS))
+    n_pieces = math.ceil(n_words / _PIECE_WORDS)
     words = _WORD.finditer(text, start, end)
-    while piece := list(islice(words, length)):
+    while piece := list(islice(words, math.ceil(n_words / n_pieces))):
         yield piece[0].start(), piece[-1].end()
 
 

@@ -6,19 +6,20 @@ from functools import lru_cache
 
 from nltk.stem.porter import PorterStemmer
 
-from dppfast.text.splitting.layout import UNSPACED
+from dppfast.text.splitting.layout import UNSPACED, word_set
 
 # `\w` leaves out the vowel signs of Indic scripts, which would cut their words to pieces.
 _INDIC = r"\u0900-\u0963\u0966-\u0dff"
 # In scripts that are written with no spaces, a character stands for a word.
 _WORD = re.compile(rf"[{_INDIC}]+|[^\W_{UNSPACED}]+|[^\W_]")
+# A word as `max_words` counts it: anything between spaces, or one character of an unspaced script.
 BUDGETED_WORD = re.compile(rf"[^\s{UNSPACED}]+|\S")
 _LONGEST_STEMMED = 40
-_AUXILIARIES_AND_IRREGULAR_PASTS = frozenset(
+_AUXILIARIES_AND_IRREGULAR_PASTS = word_set(
     """is are was were has have had will would can could may might must should do does did re ve ll
     t said says told made took came went got gave left won lost found saw met held began became led
     fell ran paid sent spent built brought thought kept broke wrote shot struck beat hit put set cut
-    sold bought caught drew grew rose stood spoke knew felt""".split()  # noqa: SIM905
+    sold bought caught drew grew rose stood spoke knew felt"""
 )
 
 _stemmer = PorterStemmer()

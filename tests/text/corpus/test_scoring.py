@@ -9,9 +9,8 @@ def test_rouge_worked_by_hand():
     # After stemming, 4 of 4 and 5 words are shared, and 2 of 3 and 4 bigrams. Lsum takes each
     # sentence alone, so their order costs nothing; plain ROUGE-L would give 4/9.
     expected = [100 * 8 / 9, 100 * 4 / 7, 100 * 8 / 9]
-    assert rouge("Dogs barked.\nCats sleep.", "Cats sleep. Dogs bark loudly.") == pytest.approx(
-        expected
-    )
+    scores = rouge("Dogs barked.\nCats sleep.", ["Cats sleep. Dogs bark loudly."])
+    assert scores == pytest.approx(expected)
     assert rouge("Cats sleep.", ["Cats sleep.", "Dogs bark."]).tolist() == [50, 50, 50]
 
 

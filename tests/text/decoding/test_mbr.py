@@ -12,6 +12,7 @@ RNG = np.random.default_rng(0)
 COUNTS = RNG.poisson(0.7, (7, 12))
 RATES = RNG.uniform(0.1, 2, 12)
 NOISE = RNG.normal(0, 0.005, (7, 7))
+NO_NEEDS = np.empty((0, 7), dtype=np.int64)
 TRIPLES = [list(triple) for triple in combinations(range(7), 3)]
 
 
@@ -42,7 +43,9 @@ def test_refining_poor_draws_reaches_the_best_subset():
     expected = utility(NOISE + NOISE.T)
     order = expected.of(batch(TRIPLES)).argsort()
     worst = batch([TRIPLES[number] for number in order[:4]])
-    assert expected.best(worst, Budget(COUNTS.sum(axis=1), np.inf, 3)) == TRIPLES[order[-1]]
+    assert (
+        expected.best(worst, Budget(COUNTS.sum(axis=1), np.inf, 3, NO_NEEDS)) == TRIPLES[order[-1]]
+    )
 
 
 def test_the_papers_choice_has_the_highest_mean_cosine():
@@ -53,5 +56,6 @@ def test_the_papers_choice_has_the_highest_mean_cosine():
 
 
 def test_trimming_passes_over_what_does_not_fit():
-    trimmed = Budget(np.array([5, 9, 4, 2]), 10, np.inf).trim(batch([[0, 1, 2, 3], [1, 3], [3]]))
+    budget = Budget(np.array([5, 9, 4, 2]), 10, np.inf, NO_NEEDS[:, :4])
+    trimmed = budget.trim(batch([[0, 1, 2, 3], [1, 3], [3]]))
     assert [subset.tolist() for subset in trimmed.as_list()] == [[0, 2], [1], [3]]

@@ -51,13 +51,13 @@ def find_article(
         return sum(sizes[index] for index in indices)
 
     def is_too_little(indices: Sequence[int], among: Sequence[int]) -> bool:
-        is_stray = size(indices) < _SHORTEST_ARTICLE or sum(sizes[n] > 0 for n in indices) < 2
-        return not indices or (is_stray and size(among) > 2 * size(indices) + _LINE_LENGTH)
+        is_small = size(indices) < _SHORTEST_ARTICLE or sum(sizes[n] > 0 for n in indices) < 2
+        return not indices or (is_small and size(among) > 2 * size(indices) + _LINE_LENGTH)
 
     everything = range(len(blocks))
     content = [index for index in everything if not blocks[index].is_boilerplate]
     main = [index for index in content if blocks[index].is_main]
-    # An <article> with little of the text is a teaser for some other page.
+    # An <article> with little of the text is only a preview of some other page.
     chosen = main if main and 4 * size(main) >= size(content) else content
     if len(chosen) > 1:
         found = list(_extracted(blocks, chosen, page)) if page else []
@@ -128,7 +128,7 @@ def _continuation(
         return []
     rest = [n for n in among if n > found[-1] and blocks[n].container not in totals]
     rest = [n for n in rest if classes(blocks[n].container) == usual]
-    # One paragraph to an element is how teasers and notices are laid out too.
+    # An element with only one paragraph may be a notice, or a preview of another page.
     n_in = Counter(blocks[index].container for index in rest if sizes[index])
     return [index for index in rest if n_in[blocks[index].container] > 1]
 

@@ -32,7 +32,7 @@ WELL_FORMED_TAG = (
 
 _TEXT_START = re.compile(r"(?:\A|(?<=>))(?!<[a-zA-Z/!?])")
 _TEXT = re.compile(r"(?:[^<>]++|<(?![a-zA-Z/!?]))*+>?")
-# No entity decodes to U+0080, and a copy for the parser has none of its own, so marks are unique.
+# Marks are unique: U+0080 is removed from the parser's copy and no entity decodes to it.
 _OFFSET_MARK = re.compile("\x80([0-9]+);")
 _NOT_FOR_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x80\ud800-\udfff\ufffe\uffff]")
 # A soft hyphen or a zero-width space only says where a line may break.

@@ -13,6 +13,7 @@ from dppfast.validation.limits import within_limit
 
 _LINE = re.compile(r"\f|\S++(?:[^\S\r\n\f]++\S++)*+")
 _PAGE_NUMBER = re.compile(r"(?:[-–—] ?)?(?:page )?\d{1,5}(?: ?(?:of|/) ?\d+)?(?: ?[-–—])?", re.I)
+# A line that says where a paper was published, or who has its copyright.
 _IMPRINT = re.compile(r"Proceedings of .*pages \d|.*(?:©|\bc \d{4} [A-Z])|arXiv:\d|Preprint\b")
 # Headers and footers are among this many lines at either end of a page, and have a limited length.
 _EDGE_LINES, _LONGEST_HEADER = 3, 150
@@ -85,12 +86,10 @@ def _headers_and_footers(lines: list[re.Match[str]]) -> set[int]:
     # On a two-column page the number may come between the columns, with blank lines around it.
     for n, line in enumerate(lines):
         if _PAGE_NUMBER.fullmatch(line[0]):
-            around = lines[max(n - 1, 0)], lines[min(n + 1, len(lines) - 1)]
-            gap = line.string[line.end() : around[1].start()]
-            is_at_edge = "\f" in (around[0][0], around[1][0]) or not {n - 1, n + 1}.isdisjoint(
-                found
-            )
-            if is_at_edge or (gap.count("\n") > 1 and around[1][0][0].islower()):
+            above, below = lines[max(n - 1, 0)], lines[min(n + 1, len(lines) - 1)]
+            gap = line.string[line.end() : below.start()]
+            is_at_edge = "\f" in (above[0], below[0]) or n - 1 in found or n + 1 in found
+            if is_at_edge or (gap.count("\n") > 1 and below[0][0].islower()):
                 found.add(n)
     return found
 
