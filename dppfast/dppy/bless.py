@@ -26,7 +26,7 @@ from dppfast.core.arrays import Array, Floats, Indices, stored_precision, widene
 from dppfast.core.distributions.scaling import solve_increasing
 from dppfast.core.intermediate.functions import from_overloaded
 from dppfast.core.rng import Random
-from dppfast.dppy._arguments import as_positive
+from dppfast.dppy._arguments import as_count, as_positive
 from dppfast.dppy._finite.implicit import as_points, widened_points
 from dppfast.dppy.utils import check_random_state
 
@@ -88,7 +88,8 @@ def bless(
     last = as_positive(lam_final, "lam_final")
     factor = as_positive(rls_oversample_param, "rls_oversample_param")
     first = max(estimator.trace, last)
-    n_steps = nb_iter_bless or max(math.ceil(np.log(first / last) / np.log(_RIDGE_RATIO)), 1)
+    default_steps = max(math.ceil(np.log(first / last) / np.log(_RIDGE_RATIO)), 1)
+    n_steps = as_count(nb_iter_bless or default_steps, "nb_iter_bless")
     for ridge in np.geomspace(first, last, n_steps + 1)[1:].tolist():
         dictionary = estimator.resample(ridge, factor, rng)
     return dictionary

@@ -138,7 +138,7 @@ def k_dpp_eig_vecs_selector(
 
     `E_poly` is used if it is given, is large enough, and has neither overflowed nor underflowed.
     """
-    values, size = as_floats(eig_vals), as_count(size)
+    values, size = draws.real_eigenvalues(as_floats(eig_vals)), as_count(size)
     if not np.isfinite(values).all():
         raise ValueError("An eigenvalue is NaN or infinite; check the kernel that it came from.")
     if values.min(initial=0.0) < -draws.ROUNDING * values.max(initial=0.0):

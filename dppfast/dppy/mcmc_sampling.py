@@ -17,10 +17,11 @@ from typing import Any
 
 import numpy as np
 
-from dppfast.core.arrays import Floats, Indices
+from dppfast.core.arrays import Floats, Indices, widened
 from dppfast.dppy._arguments import as_count
 from dppfast.dppy._finite import chains
 from dppfast.dppy.utils import check_random_state, det_ST, get_progress_bar, is_full_row_rank
+from dppfast.validation.containers import as_floats
 
 __all__ = [
     "add_delete_sampler",
@@ -110,11 +111,15 @@ def zonotope_sampler(A_zono: Any, **params: Any) -> list[list[int]]:
     """
     from dppfast.dppy._algorithms.chains.zonotope import walk  # scipy.optimize is slow to import
 
-    A = np.asarray(is_full_row_rank(A_zono), np.float64)
+    A = widened(is_full_row_rank(as_floats(A_zono)))
+    if A.imag.any():
+        raise ValueError("The zonotope chain needs a real A_zono. Use mode 'E', or sample_exact.")
     n_states = max(as_count(params.get("nb_iter", chains.DEFAULT_STATES), "nb_iter"), 1)
     deadline = time.monotonic() + (params.get("T_max") or np.inf)
     rng = check_random_state(params.get("random_state"))
-    states = walk(A, rng, _vector(params, "lin_obj", A.shape[1]), _vector(params, "x_0", len(A)))
+    states = walk(
+        A.real, rng, _vector(params, "lin_obj", A.shape[1]), _vector(params, "x_0", len(A))
+    )
     chain = []
     is_silent = not params.get("show_progress")
     for state in get_progress_bar(n_states, is_silent, iterable=islice(states, n_states)):

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from dppfast.dppy import bless
 
@@ -14,3 +15,8 @@ def test_bless_scores_are_close_with_a_small_dictionary():
     ratios = bless.estimate_rls_bless(dictionary, points, rbf, 3.0) / exact
     assert len(dictionary.idx) < 300
     assert 0.5 < ratios.min() < ratios.max() < 2
+
+
+def test_a_negative_number_of_steps_is_refused():
+    with pytest.raises(ValueError, match="nb_iter_bless must not be negative"):
+        bless.bless(np.eye(3), rbf, 1.0, 4.0, nb_iter_bless=-1)

@@ -216,6 +216,41 @@ def test_a_chain_carries_on_with_an_indefinite_matrix():
     assert len(set(one_warning("semidefinite", lambda: distances.sample_mcmc_k_dpp(3)))) == 3
 
 
+@pytest.mark.parametrize("mode", ["E", "AD", "AED"])
+def test_a_random_start_on_an_indefinite_matrix_has_a_positive_determinant(mode):
+    matrix = L - 0.6 * np.eye(6)
+    for seed in range(30):
+        with pytest.warns(UserWarning, match="semidefinite"):
+            chain = mcmc_sampling.dpp_sampler_mcmc(matrix, mode, random_state=seed)
+        assert all(np.linalg.det(matrix[np.ix_(state, state)]) > 0 for state in chain)
+
+
+@pytest.mark.parametrize("convert", [sparse.csr_array, pd.DataFrame, np.complex128])
+def test_the_zonotope_chain_takes_any_container_of_real_numbers(convert):
+    expected = mcmc_sampling.zonotope_sampler(THIN, random_state=0)
+    assert mcmc_sampling.zonotope_sampler(convert(THIN), random_state=0) == expected
+
+
+def test_the_zonotope_chain_refuses_a_complex_matrix():
+    dpp = FiniteDPP("correlation", True, A_zono=THIN + 1j * THIN[::-1, ::-1])
+    with pytest.raises(ValueError, match="needs a real A_zono"):
+        dpp.sample_mcmc("zonotope")
+    assert len(dpp.sample_mcmc("E")) == len(dpp.sample_exact()) == 4
+
+
+def test_the_selector_takes_real_eigenvalues_of_a_complex_type():
+    values, vectors = np.linalg.eigh(L)
+    np.testing.assert_array_equal(
+        exact_sampling.k_dpp_eig_vecs_selector(values + 1e-17j, vectors, 3, random_state=0),
+        exact_sampling.k_dpp_eig_vecs_selector(values, vectors, 3, random_state=0),
+    )
+
+
+@pytest.mark.parametrize("mode", [*EXACT, "Chol"])
+def test_a_factor_without_features_gives_the_empty_sample(mode):
+    assert FiniteDPP("likelihood", L_gram_factor=THIN[:0]).sample_exact(mode) == []
+
+
 def test_a_chain_notices_what_the_first_check_missed():
     matrix = np.eye(300)
     matrix[1::2, 1::2] += 2 * (1 - np.eye(150))

@@ -79,6 +79,11 @@ def projection_rank(K: Array) -> int:
     return round(float(K.diagonal().real.sum(dtype=np.float64)))
 
 
+def real_eigenvalues(values: Array) -> Array:
+    """Drop the negligible imaginary parts that a general eigensolver gives to real eigenvalues."""
+    return np.real_if_close(values, tol=1e6)
+
+
 @np.errstate(divide="ignore")
 def log_without_noise(values: Array, noise: float | None = None) -> Floats:
     """The logarithms of eigenvalues, with -inf for those that are not above `noise`.

@@ -112,7 +112,7 @@ class Eigenpairs(NamedTuple):
         then no larger than those that rounding the entries has already made.
         """
         eps, top = precision(self.values), self._top
-        if self.values[0] < -8 * eps * top or (self.marginal and top > 1 + 8 * eps):
+        if self.values.min(initial=0.0) < -8 * eps * top or (self.marginal and top > 1 + 8 * eps):
             return False
         if size is not None and size > len(self.values):
             return False

@@ -21,7 +21,7 @@ from dppfast.core.spectra.features_spectrum import features_spectrum
 from dppfast.dppy._algorithms.sequential.chain_rule import projection_basis
 from dppfast.dppy._arguments import require_dense
 from dppfast.dppy._finite.chains import Target
-from dppfast.dppy._finite.draws import projection_rank, selection_table_for
+from dppfast.dppy._finite.draws import projection_rank, real_eigenvalues, selection_table_for
 from dppfast.dppy._finite.eigenpairs import Eigenpairs, LogPairs, is_balanced
 from dppfast.dppy._finite.implicit import widened_points
 from dppfast.dppy.utils import (
@@ -151,8 +151,7 @@ class Process(Migrating):
                 "Eigenvectors go in columns, one for each eigenvalue; got values of shape "
                 f"{values.shape} and vectors of shape {vectors.shape}."
             )
-        # A general eigensolver gives real eigenvalues a complex type.
-        return Eigenpairs(np.real_if_close(values, 1e6), vectors, self.is_marginal)
+        return Eigenpairs(real_eigenvalues(values), vectors, self.is_marginal)
 
     @cached_property
     def K_eig_vals(self) -> Array:

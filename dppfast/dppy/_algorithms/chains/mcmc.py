@@ -153,7 +153,14 @@ class IndefiniteChain(Chain):
     Such a matrix has no Cholesky factor to update, so each proposal computes a new determinant.
     """
 
+    def start_anywhere(self, size: int | None, rng: Random) -> None:
+        """Start at a random subset whose determinant is positive, as that of the empty set is."""
+        super().start_anywhere(size, rng)
+        while self._log_weight(self._order[: self._size]) == -np.inf:
+            self._size //= 2
+
     def _log_weight(self, items: Indices) -> float:
+        """The log determinant of these items' submatrix, or -inf if it is not positive."""
         sign, logarithm = np.linalg.slogdet(self._entries.matrix[np.ix_(items, items)])
         return float(logarithm) if sign.real > 0 else -np.inf
 
