@@ -9,7 +9,7 @@ from dppfast.core.memory import TooLargeError, require_dense_kernel
 
 
 class _Unnamed(str):
-    """The default of a `mode` argument. It equals "auto", but is not the caller's own "auto"."""
+    """The default of a `mode` argument. It equals "auto", but shows that no mode was passed."""
 
 
 UNNAMED_MODE: str = _Unnamed("auto")

@@ -63,7 +63,7 @@ def install(default_mode: str = "auto") -> None:
     >>> dppfast.dppy.install()  # doctest: +SKIP
     >>> from dppy.finite_dpps import FiniteDPP  # doctest: +SKIP
     """
-    _arguments.check_mode(default_mode, ("auto", "FFS", "GS"))
+    _arguments.check_mode(default_mode, ("auto", "FFS", "GS"), "default_mode")
     _arguments.default_mode = default_mode
     if "dppy" not in sys.modules:
         spec = find_spec("dppy") or ModuleSpec("dppy", None, is_package=True)
@@ -84,6 +84,6 @@ def install(default_mode: str = "auto") -> None:
             setattr(package, name, module)
     if is_late:
         warn(
-            "DPPy was imported before install(), and names already taken from it stay DPPy's. "
+            "DPPy was imported before install(), so names already imported are still DPPy's. "
             "Call install() before the code that uses DPPy is imported."
         )

@@ -1,10 +1,10 @@
 """The plots of DPPy's processes. Each function opens a new figure."""
 
 from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
 from typing import Any
 
 import numpy as np
+import scipy  # which imports the slow `scipy.stats` only when it is used
 
 from dppfast._extras import import_extra
 from dppfast.core.arrays import Array
@@ -23,11 +23,6 @@ def latest(samples: Sequence[Any]) -> Any:
     if not samples:
         raise ValueError("There is no sample to plot: draw one first.")
     return samples[-1]
-
-
-def density(name: str, x: Array, *shapes: float, **placement: float) -> Any:
-    """Evaluate the density of the `scipy.stats` distribution `name`, importing that on demand."""
-    return getattr(import_module("scipy.stats"), name).pdf(x, *shapes, **placement)
 
 
 def on_the_line(points: Array, limit: Curve | None, title: str, as_histogram: bool) -> None:
@@ -67,7 +62,7 @@ def in_the_cube(points: Array, weights: Array, exponents: Array) -> None:
         axes.hist(
             points[:, axis], _BINS // 2, range=(-1, 1), density=True, weights=weights, alpha=0.6
         )
-        curve = density("beta", x, b + 1, a + 1, loc=-1, scale=2)
+        curve = scipy.stats.beta.pdf(x, b + 1, a + 1, loc=-1, scale=2)
         axes.plot(x, curve, _LIMIT_COLOUR, label=f"Weight: a = {a:g}, b = {b:g}")
         axes.set_title(f"Axis {axis}")
         axes.legend()
@@ -82,7 +77,7 @@ def in_rows(rows: Mapping[str, Any], title: str) -> None:
 
 
 def young_diagram(ends: Array, points: Array, limit: Curve | None, title: str) -> None:
-    """Plot a Young diagram above its points. Each two rows of `ends` are the ends of a line."""
+    """Plot a Young diagram above its points. Each pair of rows of `ends` defines one line."""
     axes = _new_axes(title, aspect="equal")
     axes.plot(*ends.reshape(-1, 2, 2).T, color="black", linewidth=0.7)
     walls = np.array([ends[:, 0].min(initial=0), 0, ends[::2, 0].max(initial=0)])

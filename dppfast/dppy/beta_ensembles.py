@@ -19,6 +19,7 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
+import scipy  # which imports the slow `scipy.stats` only when it is used
 
 from dppfast.core.arrays import Array
 from dppfast.dppy import _plots
@@ -71,7 +72,10 @@ class BetaEnsemble(ABC):
         self._display(normalization, as_histogram=False)
 
     def hist(self, normalization: bool = True) -> None:
-        """Plot a histogram of the latest sample: of angles on the circle, of moduli in the disc."""
+        """Plot a histogram of the latest sample.
+
+        The circular ensemble shows the points' angles, and the Ginibre ensemble their moduli.
+        """
         self._display(normalization, as_histogram=True)
 
     def _display(self, normalization: bool, as_histogram: bool) -> None:
@@ -101,8 +105,8 @@ class BetaEnsemble(ABC):
     ) -> tuple[float, float]:
         """Return the weight's shape parameter, and the column count of the equivalent full model.
 
-        Each determines the other. `n_columns` is used unless it is None, and then `shape` is.
-        `name` is the user's name for `n_columns`.
+        Each determines the other. If `n_columns` is None it is computed from `shape`, and otherwise
+        `shape` is computed from it. `name` is what error messages call `n_columns`.
         """
         if n_columns is None:
             return shape, (2 * shape / self.beta + size - 1 if self.beta else math.inf)
@@ -156,7 +160,7 @@ class HermiteEnsemble(BetaEnsemble):
 
     def _limit_density(self, x: Array) -> Any:
         if self.beta == 0:
-            return _plots.density("norm", x, scale=_NORMAL_SCALE)
+            return scipy.stats.norm.pdf(x, scale=_NORMAL_SCALE)
         return rm.semi_circle_law(x)
 
 
@@ -205,7 +209,7 @@ class LaguerreEnsemble(BetaEnsemble):
 
     def _limit_density(self, x: Array) -> Any:
         if self.beta == 0:
-            return _plots.density("gamma", x, self.params["shape"], scale=_GAMMA_SCALE)
+            return scipy.stats.gamma.pdf(x, self.params["shape"], scale=_GAMMA_SCALE)
         return rm.marcenko_pastur_law(x, self.params["size_M"], self.params["size_N"])
 
 
@@ -234,7 +238,10 @@ class JacobiEnsemble(BetaEnsemble):
         size_M2: float | None = None,
         random_state: Any = None,
     ) -> Array:
-        """Draw with a Beta(a, b) weight. If given, `size_M1` overrides `a`, and `size_M2` `b`."""
+        """Draw with a Beta(a, b) weight.
+
+        If `size_M1` is given it overrides `a`, and if `size_M2` is given it overrides `b`.
+        """
         params = self._params(a, b, size_N, size_M1 or None, size_M2 or None)
         weight = as_positive(params["a"], "a"), as_positive(params["b"], "b")
         if self.beta == 0:
@@ -252,7 +259,7 @@ class JacobiEnsemble(BetaEnsemble):
 
     def _limit_density(self, x: Array) -> Any:
         if self.beta == 0:
-            return _plots.density("beta", x, self.params["a"], self.params["b"])
+            return scipy.stats.beta.pdf(x, self.params["a"], self.params["b"])
         return rm.wachter_law(x, *(self.params[key] for key in ("size_M1", "size_M2", "size_N")))
 
 

@@ -114,7 +114,7 @@ def bless_size(
     factor = as_positive(rls_oversample_param, "rls_oversample_param")
     n_items = len(estimator.points)
     ratio = max(n_items ** (1 / nb_iter_bless), 1.1) if nb_iter_bless else _RIDGE_RATIO
-    resolution = 1e3 * estimator.eps  # below this part of the trace, rounding decides the scores
+    resolution = 1e3 * estimator.eps  # below this fraction of the trace, scores are inaccurate
     ridge, rank = estimator.trace / size, 0
     while ridge > resolution * estimator.trace:
         dictionary = estimator.resample(ridge, factor, rng)
@@ -174,7 +174,7 @@ class _Estimator:
         self._to_coordinates = weights[:, None] * vectors[:, keep] / np.sqrt(self._values)
 
     def scores(self, items: Indices, ridge: float) -> Floats:
-        """Estimate these items' ridge leverage scores, erring upwards where rounding matters."""
+        """Estimate these items' ridge leverage scores, plus a margin for rounding errors."""
         shrinkage, explained = self._values / (self._values + ridge), np.empty(len(items))
         step = _BLOCK_ENTRIES // max(len(self._centers), 1) + 1
         for start in range(0, len(items), step):

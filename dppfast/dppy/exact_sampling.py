@@ -33,8 +33,9 @@ _PROBABILITY_SLACK = 1e-3
 def proj_dpp_sampler_kernel(
     kernel: Any, mode: str = "GS", size: int | None = None, random_state: Any = None
 ) -> list[int]:
-    """Draw from an orthogonal projection kernel; a `size` below its rank gives a marginal.
+    """Draw from the DPP of an orthogonal projection kernel.
 
+    A `size` below the rank gives that many items of a full sample, chosen uniformly at random.
     The modes "GS", "Chol" and "Schur" run the same algorithm. "auto" and "FFS" run FFS.
     """
     check_mode(mode, draws.KERNEL_MODES)
@@ -104,20 +105,22 @@ def _finite_square(kernel: Any) -> Array:
 def proj_dpp_sampler_eig(
     eig_vecs: Any, mode: str = "GS", size: int | None = None, random_state: Any = None
 ) -> list[int]:
-    """Draw from the projection on orthonormal columns; a smaller `size` gives a marginal.
+    """Draw from the projection DPP whose eigenvectors are the orthonormal columns of `eig_vecs`.
 
+    A `size` below their number gives that many items of a full sample, chosen uniformly at random.
     The modes "GS", "GS_bis" and "KuTa12" run the same algorithm. "auto" and "FFS" run FFS.
     """
     check_mode(mode, draws.BASIS_MODES)
     basis, rng = is_orthonormal_columns(as_floats(eig_vecs)), check_random_state(random_state)
     rank = basis.shape[1]
+    # As in DPPy, a basis without columns gives the empty sample whatever the size.
     return draws.from_basis(basis, rank if size is None or not rank else as_count(size), mode, rng)
 
 
 def proj_dpp_sampler_eig_GS(
     eig_vecs: Any, size: int | None = None, random_state: Any = None
 ) -> list[int]:
-    """Draw from the projection on orthonormal columns by the Gram-Schmidt chain rule."""
+    """As `proj_dpp_sampler_eig`, by the Gram-Schmidt chain rule."""
     return proj_dpp_sampler_eig(eig_vecs, "GS", size, random_state)
 
 
@@ -134,9 +137,11 @@ def dpp_eig_vecs_selector(ber_params: Any, eig_vecs: Any, random_state: Any = No
 def k_dpp_eig_vecs_selector(
     eig_vals: Any, eig_vecs: Any, size: int, E_poly: Any = None, random_state: Any = None
 ) -> Array:
-    """Select `size` columns, as the k-DPP does whose L has these eigenvalues, of any scale.
+    """Select `size` eigenvectors at random, as the first stage of a draw from a k-DPP.
 
-    `E_poly` is used if it is given, is large enough, and has neither overflowed nor underflowed.
+    `eig_vals` are the eigenvalues of L, and may have any scale. The result has a column for each
+    selected eigenvector. `E_poly` is used if it is given, is large enough, and has neither
+    overflowed nor underflowed.
     """
     values, size = draws.real_eigenvalues(as_floats(eig_vals)), as_count(size)
     if not np.isfinite(values).all():
@@ -171,7 +176,10 @@ def dpp_vfx_sampler(
     random_state: Any = None,
     **params: Any,
 ) -> tuple[list[int], Any]:
-    """Draw from the DPP of a kernel function by DPP-VFX; also return the set-up, to pass again."""
+    """Draw from the DPP of a kernel function by DPP-VFX, and return the sample and the set-up.
+
+    Pass the set-up as `intermediate_sample_info` in later calls, and None in the first.
+    """
     return implicit.sample(
         "vfx", None, intermediate_sample_info, X_data, eval_L, random_state, params
     )

@@ -109,7 +109,7 @@ class DescentProcess(Descent):
 
 
 class VirtualDescentProcess(Descent):
-    """The first descents of a very long random permutation with a fraction `x_0` fixed."""
+    """The first descents of a very long random permutation that fixes a fraction `x_0` of items."""
 
     def __init__(self, x_0: float = 0.5) -> None:
         super().__init__()

@@ -68,8 +68,8 @@ def RSK(sequence: Iterable[Any]) -> tuple[list[list[Any]], list[list[int]]]:
 def xy_young_ru(young_diag: Any) -> Array:
     """The lines that draw a Young diagram in the Russian convention, from its rows' lengths.
 
-    Each two rows of the result are the ends of a line: first those along the diagram's rows, then
-    those along its columns.
+    Each pair of rows of the result holds the two ends of a line. The lines along the diagram's rows
+    come first, and then those along its columns.
     """
     lengths = as_floats(young_diag)
     rows, columns = np.arange(1, len(lengths) + 1), np.arange(1, lengths.max(initial=0) + 1)

@@ -39,8 +39,8 @@ class FiniteDPP(Attributes):
     size_k_dpp : int
         The size last asked for, or 0.
     K, L, K_eig_vals, L_eig_vals, eig_vecs, E_poly, L_dual : ndarray or None
-        Set whenever DPPy would have set them, though perhaps computed only when read. What is
-        assigned to them is used from then on.
+        They are set whenever DPPy would have set them, but may be computed only when they are read.
+        Assigning a kernel, eigenvalues or eigenvectors changes the DPP for all later draws.
 
     Examples
     --------
@@ -193,7 +193,8 @@ class FiniteDPP(Attributes):
         kernel_type = kernel_type or self.kernel_type
         check_mode(kernel_type, ("correlation", "likelihood"), "kernel_type")
         name = "K" if kernel_type == "correlation" else "L"
-        (self.compute_K if name == "K" else self.compute_L)()
+        compute = self.compute_K if name == "K" else self.compute_L
+        compute()
         kernel = as_floats(self._read(name))
         shown = np.abs(kernel) if np.iscomplexobj(kernel) else kernel
         figure = _plots.heat_map(shown, f"The {kernel_type} kernel {name}")

@@ -98,8 +98,11 @@ def _gaussian(n_rows: int, n_columns: int, beta: float, rng: Random) -> Array:
     parts = rng.standard_normal((int(beta), n_rows, n_columns))
     if beta == 1:
         return np.asarray(parts[0])
-    x, *others = parts[::2] + 1j * parts[1::2]
-    return np.block([[x, others[0]], [-others[0].conj(), x.conj()]]) if others else np.asarray(x)
+    x = parts[0] + 1j * parts[1]
+    if beta == 2:
+        return np.asarray(x)
+    y = parts[2] + 1j * parts[3]
+    return np.block([[x, y], [-y.conj(), x.conj()]])
 
 
 def _wishart(size: int, n_columns: int, beta: float, rng: Random) -> Array:
@@ -149,8 +152,8 @@ def mu_ref_unif_unit_circle_sampler_quindiag(
     rng = check_random_state(random_state)
     squares = np.append(rng.beta(1.0, shapes[:-1]), 1.0)
     coefficients = np.sqrt(squares) * np.exp(2j * np.pi * rng.random(len(shapes)))
-    # The matrix is a product of two block-diagonal unitary factors, which take the 2 x 2 blocks in
-    # turn. Half of the last block falls outside the matrix.
+    # The matrix is a product of two block-diagonal unitary factors. The 2 x 2 blocks alternate
+    # between the two. Half of the last block falls outside the matrix.
     factors = np.zeros((2, size + 1, size + 1), np.complex128)
     factors[1, 0, 0] = 1.0
     for k, (alpha, rho) in enumerate(zip(coefficients, np.sqrt(1 - squares), strict=True)):

@@ -29,7 +29,11 @@ _RELATIVE_TOLERANCE = 1e-5
 
 
 def check_random_state(seed: Any) -> Random:
-    """NumPy's global state for None, a new RandomState for an integer, a generator as it is."""
+    """Turn `seed` into a random number generator.
+
+    None gives NumPy's global state, and an integer gives a new RandomState. A RandomState or a
+    Generator is returned unchanged.
+    """
     if seed is None or seed is np.random:
         return np.random.mtrand._rand
     if isinstance(seed, (int, np.integer)):
@@ -42,7 +46,7 @@ def check_random_state(seed: Any) -> Random:
 
 
 def inner1d(arr1: Any, arr2: Any = None, axis: int = 0) -> Any:
-    """The inner products of two arrays along an axis, or with one array its sums of squares."""
+    """The inner products of two arrays along an axis. `arr2` is `arr1` by default."""
     first = np.moveaxis(as_dense(arr1), axis, -1)
     second = first if arr2 is None else np.moveaxis(as_dense(arr2), axis, -1)
     return np.einsum("...i,...i->...", first, second)

@@ -30,7 +30,7 @@ def autocorrelation_time(chain: ArrayLike) -> float:
     Warns
     -----
     DPPWarning
-        If the chain is shorter than 50 times the result, which is then likely too small.
+        If the chain is shorter than 50 times the result. The result is then likely too small.
 
     Notes
     -----

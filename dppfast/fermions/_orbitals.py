@@ -38,7 +38,8 @@ class Orbitals:
 
     def positions(self, points: Floats) -> Array:
         """Turn points of the unit cube into the user's coordinates."""
-        positions: Floats = np.minimum(self.low + points * self.sides, self.high - self.lattice)
+        last = self.high - 1 if self.lattice else self.high
+        positions: Floats = np.minimum(self.low + points * self.sides, last)
         return positions.astype(np.int64) if self.lattice else positions
 
     def __call__(self, points: Floats) -> Array:

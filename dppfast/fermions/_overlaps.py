@@ -40,7 +40,7 @@ def check_overlaps(orbitals: Orbitals, proposal: Proposal, rng: np.random.Genera
         error = np.sqrt(np.maximum(n * squares / common**2 - departure**2, 0) / (n - 1))
         if (departure + _MARGIN * error).max() < TOLERANCE:
             break
-        # An error estimated from few blocks is itself uncertain, so refusing takes more of them.
+        # An error estimated from few blocks is itself uncertain, so a refusal needs more blocks.
         if n >= 4 * _MIN_BLOCKS and (departure - _MARGIN * error).max() > TOLERANCE:
             raise ValueError(_message(overlaps, departure - _MARGIN * error))
     if (bound := _MARGIN * error.max()) > 10 * TOLERANCE:
@@ -62,7 +62,7 @@ def _message(overlaps: Array, excess: Floats) -> str:
         problem = f"orbitals {i} and {j} overlap by {abs(overlaps[i, j]):.3g}"
     return (
         f"The orbitals must be orthonormal on the domain, up to a common factor, but {problem}. "
-        "If the domain cuts them off, widen it; if it is vastly wider than they are, narrow it. "
+        "If the domain cuts them off, widen it; if it is far wider than they are, narrow it. "
         "Otherwise multiply them by the inverse square root of their overlap matrix, which leaves "
         "the Slater determinant's distribution unchanged."
     )

@@ -22,21 +22,22 @@ _LOWEST_PEAK = 1e-6  # a walker that ends lower, relative to the highest, is on 
 def find_peaks(
     orbitals: Orbitals, blocks: Iterator[Floats], rng: np.random.Generator
 ) -> tuple[Floats, Floats, float]:
-    """Return points on the peaks, the peaks' widths along each axis there, and the top height.
+    """Return points on the peaks, the width of each point's peak, and the greatest height.
 
-    The first two have shape (n_walkers, dim), in the unit cube. `blocks` yields uniform points.
+    The points and the widths have shape (n_walkers, dim), in the unit cube. `blocks` yields uniform
+    points.
     """
     points, heights = _starts(orbitals, blocks)
-    strides = np.full_like(points, 0.1 * _WALKERS ** (-1 / orbitals.dim))
+    steps = np.full_like(points, 0.1 * _WALKERS ** (-1 / orbitals.dim))
     for _ in range(_SWEEPS):
-        _sweep(orbitals, points, heights, strides, rng, climb=True)
+        _sweep(orbitals, points, heights, steps, rng, climb=True)
 
     top = float(heights.max())
     arrived = np.resize(np.flatnonzero(heights >= _LOWEST_PEAK * top), _WALKERS)
-    points, heights, strides = points[arrived], heights[arrived], strides[arrived]
+    points, heights, steps = points[arrived], heights[arrived], steps[arrived]
     lowest, highest = points.copy(), points.copy()
     for _ in range(_SWEEPS):
-        _sweep(orbitals, points, heights, strides, rng, climb=False)
+        _sweep(orbitals, points, heights, steps, rng, climb=False)
         lowest, highest = np.minimum(lowest, points), np.maximum(highest, points)
     return points, highest - lowest, top
 
@@ -44,7 +45,8 @@ def find_peaks(
 def _starts(orbitals: Orbitals, blocks: Iterator[Floats]) -> tuple[Floats, Floats]:
     """The walkers' starting points and their heights.
 
-    Each is the highest point found in one cell of a grid, so that one peak cannot take them all.
+    Each is the highest point found in one cell of a grid, so that they do not all start on one
+    peak.
     """
     search = list(islice(blocks, _SEARCH_BLOCKS))
     points = np.concatenate(search)
@@ -65,23 +67,24 @@ def _sweep(
     orbitals: Orbitals,
     points: Floats,
     heights: Floats,
-    strides: Floats,
+    steps: Floats,
     rng: np.random.Generator,
     *,
     climb: bool,
 ) -> None:
     """Move each walker once along each axis: only uphill with `climb`, else by Metropolis's rule.
 
-    `points`, `heights` and the step sizes `strides` are updated in place.
+    `points`, `heights` and `steps`, the step sizes, are updated in place.
     """
     for axis in range(orbitals.dim):
         trials = points.copy()
-        trials[:, axis] += strides[:, axis] * rng.standard_normal(len(points))
+        trials[:, axis] += steps[:, axis] * rng.standard_normal(len(points))
         trials[:, axis] %= 1
         trial_heights = _heights(orbitals, trials)
+        # A height is the square root of a density, hence the square root of the uniform number.
         accept = trial_heights >= heights * (1 if climb else np.sqrt(rng.random(len(points))))
         points[accept], heights[accept] = trials[accept], trial_heights[accept]
-        strides[:, axis] = np.minimum(strides[:, axis] * np.where(accept, 2.0, 0.7), 1)
+        steps[:, axis] = np.minimum(steps[:, axis] * np.where(accept, 2.0, 0.7), 1)
 
 
 def _heights(orbitals: Orbitals, points: Floats) -> Floats:

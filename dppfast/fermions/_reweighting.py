@@ -27,7 +27,8 @@ def reweighted_mean(values: ArrayLike, log_weights: ArrayLike) -> ReweightedMean
     values : array-like of shape (n_samples, ...)
         Real or complex measurements. Further axes are separate observables.
     log_weights : array-like of shape (n_samples,)
-        Known up to an additive constant, of any size. A sample with ``-inf`` is left out.
+        The logarithms of the weights. Adding a constant to all of them, however large, does not
+        change the result. A sample with ``-inf`` is left out.
 
     Returns
     -------
@@ -36,7 +37,7 @@ def reweighted_mean(values: ArrayLike, log_weights: ArrayLike) -> ReweightedMean
     standard_error : scalar or ndarray of shape values.shape[1:]
         By the delta method. With equal weights it is the usual standard error of a mean.
     effective_sample_size : float
-        ``sum(w)**2 / sum(w**2)``. The three come as a named tuple.
+        ``sum(w)**2 / sum(w**2)``. The three results are the fields of a named tuple.
 
     Warns
     -----
@@ -71,7 +72,7 @@ def reweighted_mean(values: ArrayLike, log_weights: ArrayLike) -> ReweightedMean
     estimate = columns @ weights
     effective = float(1 / (weights @ weights))
     variance = np.abs(columns - estimate[..., None]) ** 2 @ weights**2
-    # Bessel's correction; one sample says nothing about its own error.
+    # Bessel's correction. The error cannot be estimated from one sample, and is then infinite.
     error = np.sqrt(variance * effective / (effective - 1)) if effective > 1 else variance + np.inf
 
     if effective < max(len(logs) / 100, min(30, len(logs) / 2)):
@@ -135,6 +136,7 @@ def _repeats(sites: Indices) -> Indices:
 
 
 def _check_sites(occupied: ArrayLike, name: str) -> Indices:
+    """Check the occupied sites of one spin, and return them with the particles on the last axis."""
     shape = as_numbers(occupied, name, real=True).shape
     sites = as_dense(occupied)
     if len(shape) == 3 and shape[2] == 1:

@@ -17,7 +17,7 @@ from dppfast.fermions._proposal import BLOCK, Proposal
 from dppfast.fermions._walk import Walk
 from dppfast.validation.parameters import as_count
 
-_MAX_SITES = 2**50  # along one axis; beyond it a float64 cannot point inside every site
+_MAX_SITES = 2**50  # along one axis; with more, float64 positions cannot resolve every site
 _MAX_DIM = 64
 _WORKSPACE = 2**22  # the most entries in the N x N matrices of the samples drawn together
 
@@ -48,7 +48,7 @@ def sample_continuous(
         Maps positions of shape (m, dim) to real or complex values of shape (m, N). The orbitals
         must be orthonormal on the domain, up to a common factor.
     bounds : array-like of shape (dim, 2)
-        The lower and upper end of each axis. One pair will do for one dimension.
+        The lower and upper end of each axis. In one dimension, a single pair is enough.
     n_samples : int, optional
         The number of samples. None draws one.
     n_steps : int, optional
@@ -56,7 +56,8 @@ def sample_continuous(
         ``misfit`` measures how poorly the jumps match the one-particle density. It is near 1 unless
         that density is far from a product over the axes.
     step : float or array-like of shape (dim,), optional
-        The standard deviation of a local step. The default follows the particles' spacing.
+        The standard deviation of a local step. The default is proportional to the estimated
+        distance between neighbouring particles.
     random_state : int, RandomState or Generator, optional
         None reads NumPy's global state.
 
@@ -166,6 +167,7 @@ def _sample(
     step: Floats | None,
     random_state: RandomStateLike,
 ) -> Array:
+    """Fit the proposal, check the orbitals and draw, for either of the two public samplers."""
     n_rows = 1 if n_samples is None else as_count(n_samples, "n_samples", 0)
     if n_steps is not None:
         as_count(n_steps, "n_steps", 1)
@@ -177,14 +179,14 @@ def _sample(
     rng = np.random.default_rng(draw_seed(random_state))
 
     # A fixed seed, so that whether orbitals are refused does not depend on random_state.
-    survey = np.random.default_rng(0)
-    proposal = Proposal(orbitals, survey)
-    misfit = check_overlaps(orbitals, proposal, survey)
+    setup_rng = np.random.default_rng(0)
+    proposal = Proposal(orbitals, setup_rng)
+    misfit = check_overlaps(orbitals, proposal, setup_rng)
     if n_steps is None:
         n_steps = _default_steps(orbitals.count, misfit)
     if step is None:
         spacing = orbitals.sides * proposal.spread() / orbitals.count ** (1 / orbitals.dim)
-        step = np.maximum(0.5 * spacing / np.sqrt(orbitals.dim), orbitals.lattice)
+        step = np.maximum(0.5 * spacing / np.sqrt(orbitals.dim), 1 if orbitals.lattice else 0)
     walk = Walk(orbitals, proposal, n_steps, step / orbitals.sides, rng)
 
     dtype = np.int64 if orbitals.lattice else np.float64
@@ -196,6 +198,7 @@ def _sample(
 
 
 def _default_steps(count: int, misfit: float) -> int:
+    """The default `n_steps` for `count` particles. See `check_overlaps` for `misfit`."""
     # A particle's conditional density may cover only 1 / N of the one-particle density, and it
     # then takes about N jumps to reach it.
     wanted = _BASE_STEPS + round(_STEPS_PER_PARTICLE * count * misfit)

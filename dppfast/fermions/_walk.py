@@ -80,7 +80,7 @@ class Walk:
                 return points, jacobians
         raise ValueError(
             f"No place for a particle was found in {_MAX_RETRIES:,} tries. The orbitals must be "
-            "linearly independent, and the domain not vastly wider than they are."
+            "linearly independent, and the domain not far wider than they are."
         )
 
     def _density(self, points: Floats, normals: Array) -> Floats:

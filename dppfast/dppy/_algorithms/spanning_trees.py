@@ -27,7 +27,8 @@ _QR_COPIES = 3
 def as_csr(lists: Sequence[Sequence[int]]) -> tuple[Indices, Indices]:
     """Turn lists of neighbours into `offsets` and `neighbors`.
 
-    Raises ValueError unless the graph is connected and undirected, or a walk might never end.
+    Raise ValueError unless the graph is connected and undirected. On any other graph, a walk might
+    never end.
     """
     n_nodes = len(lists)
     if n_nodes == 0:
@@ -49,7 +50,7 @@ def as_csr(lists: Sequence[Sequence[int]]) -> tuple[Indices, Indices]:
 
 
 def _cost(offsets: Indices, neighbors: Indices, *_: int) -> float:
-    """The interpreter's microseconds for a walk, which takes up to about edges × nodes steps."""
+    """The microseconds that a walk of about edges × nodes steps would take in the interpreter."""
     return 4.0 * len(neighbors) * len(offsets)
 
 

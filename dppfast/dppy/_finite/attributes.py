@@ -30,7 +30,8 @@ class _Attribute:
 class Attributes(RecordsRelease):
     """The state of a `FiniteDPP`.
 
-    Its parts are replaced and never changed in place, so shallow copies are independent.
+    The values here are replaced, never changed in place, so shallow copies do not affect each
+    other.
     """
 
     kernel_type = _Attribute()
@@ -75,6 +76,7 @@ class Attributes(RecordsRelease):
         return value
 
     def _assign(self, name: str, value: Any) -> None:
+        """Set an attribute, or remove it if `value` is None, and so define a new process."""
         if (
             value is None
             and name in MATRICES
@@ -83,7 +85,8 @@ class Attributes(RecordsRelease):
         ):
             # Dropping a kernel to free its memory leaves the eigenpairs, as it does in DPPy.
             self._assign("eig_vecs", self._process.eig_vecs)
-            self._assign(EIGENVALUES[not self._process.is_marginal], self._process.pairs.values)
+            values_name = "K_eig_vals" if self._process.is_marginal else "L_eig_vals"
+            self._assign(values_name, self._process.pairs.values)
         self._process = self._process.assigned(name, value)
         self._filled -= {name}
         self._handed_out = ()
@@ -149,9 +152,7 @@ class Attributes(RecordsRelease):
             return
         # A pickle that DPPy wrote, loaded after `install`. Its eigenpairs are assigned last, so
         # that they take precedence over its matrices.
-        last = (
-            "eig_vecs",
-            *(EIGENVALUES[::-1] if state["kernel_type"] == "correlation" else EIGENVALUES),
-        )
-        for name in sorted(state, key=lambda name: last.index(name) if name in last else -1):
+        own = "K_eig_vals" if state["kernel_type"] == "correlation" else "L_eig_vals"
+        precedence = {"eig_vecs": 1, "K_eig_vals": 2, "L_eig_vals": 2, own: 3}
+        for name in sorted(state, key=lambda name: precedence.get(name, 0)):
             setattr(self, name, state[name])

@@ -58,7 +58,8 @@ def _run(
 ) -> list[list[int]]:
     """Start `chain` and collect its states. `is_quiet` turns off the warnings about its start."""
     n_steps = max(as_count(params.get("nb_iter", DEFAULT_STATES), "nb_iter") - 1, 0)
-    start, size, warning = params.get("s_init"), params.get("size"), None
+    start, size = params.get("s_init"), params.get("size")
+    warning = None
     if start is None:
         chain.start_anywhere(as_count(size) if mode == "E" and size else None, rng)
         size = len(chain.members)

@@ -18,10 +18,10 @@ from dppfast.dppy._arguments import rank_error, require_dense
 FAST_MODES = ("auto", "FFS")
 BASIS_MODES = (*FAST_MODES, "GS", "GS_bis", "KuTa12")
 KERNEL_MODES = (*FAST_MODES, "GS", "Chol", "Schur")
-ROUNDING = 1e-5  # the largest rounding error of an eigenvalue, relative to the top one
+ROUNDING = 1e-5  # the largest rounding error of an eigenvalue, relative to the largest one
 
 
-def is_integer(random_state: Any) -> bool:
+def is_integer_seed(random_state: Any) -> bool:
     """Whether `random_state` is an integer seed, and not a generator or None."""
     return isinstance(random_state, (int, np.integer))
 
@@ -33,7 +33,7 @@ def from_dpp(dpp: Distribution, size: int | None, mode: str, random_state: Any) 
     """
     seed = draw_seed(None if random_state is np.random else random_state)
     try:
-        batch = dpp.draw(1, size, seed, mode.lower(), None, is_integer(random_state))
+        batch = dpp.draw(1, size, seed, mode.lower(), None, is_integer_seed(random_state))
     except SizeTooLargeError as error:
         raise ValueError(f"{error} Call sample_exact_k_dpp with a smaller size.") from None
     except TooLargeError:
@@ -44,7 +44,8 @@ def from_dpp(dpp: Distribution, size: int | None, mode: str, random_state: Any) 
     except RankError as error:
         raise rank_error(error.size, error.rank) from None
     except ValueError:
-        # The rank is checked only after a failure, because it can cost more than a draw.
+        # A size above the number of items arrives here. The rank is checked only after a failure,
+        # because finding it can cost more than a draw.
         if size is not None and size > dpp.rank_bound:
             raise rank_error(size, dpp.rank_bound) from None
         raise
@@ -93,9 +94,8 @@ def log_without_noise(values: Array, noise: float | None = None) -> Floats:
     if noise is None:
         top, lowest = float(values.max(initial=0.0)), float(values.min(initial=0.0))
         # A slightly negative value shows the size of the rounding errors, positive ones included.
-        noise = max(
-            absolute_noise(top, precision(values)), -2 * lowest * (lowest > -ROUNDING * top)
-        )
+        observed = -2 * lowest if lowest > -ROUNDING * top else 0.0
+        noise = max(absolute_noise(top, precision(values)), observed)
     return np.log(np.where(values > noise, values, 0.0), dtype=np.float64)
 
 

@@ -30,7 +30,8 @@ def is_balanced(kernel: Array) -> bool:
 class LogPairs(NamedTuple):
     """The logarithms of L's eigenvalues, and the eigenvectors.
 
-    A logarithm is -inf for an eigenvalue that is zero up to rounding, and +inf where K's is 1.
+    A logarithm is -inf for an eigenvalue that is zero up to rounding, and +inf for one that
+    corresponds to the eigenvalue 1 of K.
     """
 
     log_values: Floats
@@ -40,21 +41,21 @@ class LogPairs(NamedTuple):
     def from_spectrum(cls, spectrum: Spectrum, count: int) -> Self:
         """The core's spectrum, ascending, and padded to `count` with eigenvalues of zero."""
         tiles = spectrum.vectors.whole()
-        vectors, missing = tiles.rows(np.arange(tiles.n_items))[:, ::-1], count - tiles.rank
+        vectors = tiles.rows(np.arange(tiles.n_items))[:, ::-1]
+        missing = count - tiles.rank
         log_values = np.pad(spectrum.log_values[::-1], (missing, 0), constant_values=-np.inf)
         return cls(log_values, np.pad(vectors, [(0, 0), (missing, 0)]))
 
-    def matrix(self, values: Floats) -> Array:
-        """The matrix that has these eigenvectors, and `values` as its eigenvalues."""
-        require_dense(len(self.vectors))
-        roots = self.roots(values)
-        return np.asarray(roots @ roots.conj().T)
+    def factor(self, values: Floats) -> Array:
+        """A factor F for which F Fᴴ has these eigenvectors, and the eigenvalues `values`.
 
-    def roots(self, values: Floats) -> Array:
-        """A factor F with F Fᴴ = `matrix(values)`, without the columns that are zero."""
-        live = values > 0
+        F has a column for each positive eigenvalue.
+        """
+        is_positive = values > 0
         return np.multiply(
-            self.vectors[:, live], np.sqrt(values[live]), dtype=double_type(self.vectors)
+            self.vectors[:, is_positive],
+            np.sqrt(values[is_positive]),
+            dtype=double_type(self.vectors),
         )
 
 
@@ -81,6 +82,7 @@ class Eigenpairs(NamedTuple):
 
     @property
     def _top(self) -> float:
+        """The largest eigenvalue, or 0 if none is positive."""
         return float(self.values.max(initial=0.0))
 
     def clipped(self, allow_rounding: bool) -> Array:

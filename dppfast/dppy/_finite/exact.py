@@ -28,14 +28,14 @@ def modes(process: Process, is_k_dpp: bool, is_decomposed: bool) -> list[str]:
 def draw(
     process: Process, size: int | None, mode: str, polynomials: Any, random_state: Any
 ) -> list[int]:
-    """Draw one exact sample from `process` in this mode, which may not be "vfx" or "alpha".
+    """Draw one exact sample from `process` in this mode, which must not be "vfx" or "alpha".
 
     If `size` is None, the size is random. `polynomials` is the user's `E_poly`, or None.
     """
     if process.is_projection and (size is not None or process.is_marginal):
         return _from_projection(process, size, mode, random_state)
     if mode in draws.FAST_MODES and (size is None or polynomials is None):
-        is_seeded = draws.is_integer(random_state)
+        is_seeded = draws.is_integer_seed(random_state)
         dpp = process.dpp_for(size, is_seeded) if mode == "auto" else process.decomposed
         return draws.from_dpp(dpp, size, mode, random_state)
     rng = check_random_state(random_state)
@@ -68,6 +68,7 @@ def projection_size(process: Process, size: int | None) -> int:
 
 
 def _from_projection(process: Process, size: int | None, mode: str, random_state: Any) -> list[int]:
+    """As `draw`, for a projection K, or for the k-DPP of a projection L."""
     if size is None or process.is_marginal:
         size = projection_size(process, size)
     if mode in draws.FAST_MODES:

@@ -48,8 +48,9 @@ def widened_points(X_data: Any) -> Array:
 class SetUp:
     """The precomputed part of a draw, which DPPy calls `intermediate_sample_info`.
 
-    It serves the k-DPP of one `size`, or the DPP with L scaled to about `mean_size`, or the DPP of
-    L itself if both are None. `oversampling` is the least number of landmarks per item drawn.
+    With a `size`, the draws come from the k-DPP of that size. With a `mean_size`, L is first scaled
+    to give about that mean size. If both are None, they come from the DPP of L itself.
+    `oversampling` is the least number of Nyström landmarks per item drawn.
     """
 
     def __init__(
@@ -105,10 +106,11 @@ class SetUp:
     ) -> Indices:
         """Draw one ascending sample in at most `max_trials` trials, calling `on_trial` for each.
 
-        `rate_for` maps the fixed or mean size to a trial's number of proposals per item drawn.
+        `rate_for` is the user's tuning function, or None. Given the fixed or mean size, it returns
+        the number of items that a trial proposes for each item of the sample.
         """
         if not isinstance(self.prepared, tuple):
-            on_trial(0.0)
+            on_trial(0.0)  # a draw from the decomposition counts as one trial
             return self.prepared.draw(1, self.size, seed).items
         kernel, given, sketch, log_scale = self.prepared
         size = max(self.size or sketch.mean_size(log_scale), 1)
@@ -140,7 +142,7 @@ def set_up(
     as_count(params.get("nb_iter_bless") or 0, "nb_iter_bless")
     oversampling = as_positive(params.get(_OVERSAMPLING[mode], 4.0), _OVERSAMPLING[mode])
     info = SetUp(eval_L, X_data, size, mean_size, oversampling)
-    _ = info.prepared
+    _ = info.prepared  # compute it now, so that an invalid kernel raises here
     return info
 
 
@@ -149,16 +151,17 @@ def draw(
 ) -> tuple[list[int], int]:
     """Return one sample in random order, and the number of trials that were rejected before it."""
     rng, rate_for = check_random_state(random_state), params.get("r_func")
-    if mode == "vfx":  # its function gives the proposals of a whole trial
+    if mode == "vfx":  # q_func gives the proposals per trial, and r_func those per item drawn
         q_func = params.get("q_func")
         rate_for = (lambda size: q_func(size) / size) if q_func else None
     max_trials = as_count(params.get("max_iter", _MAX_TRIALS), "max_iter")
     if info.size is not None:
-        # DPPy repeats a draw this many times to get the right size. Ours always has that size, so
-        # it may use the trials of all those draws.
+        # DPPy repeats a whole draw up to `tries` times, until it has the right size. One draw is
+        # enough here, so it may use as many trials as all of those together.
         tries = params.get("max_iter_size_rejection", _SIZE_TRIES)
         max_trials *= math.ceil(as_positive(tries, "max_iter_size_rejection"))
-    bar, trials = get_progress_bar(unit=" trials") if params.get("verbose") else None, count()
+    bar = get_progress_bar(unit=" trials") if params.get("verbose") else None
+    trials = count()
 
     def on_trial(_: float) -> None:
         next(trials)

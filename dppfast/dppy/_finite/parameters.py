@@ -63,6 +63,7 @@ def _entries(keyword: str, value: Any) -> dict[str, Any]:
 
 
 def _check(keyword: str, entries: dict[str, Any], projection: bool) -> None:
+    """Make the quick checks of one keyword, given the attributes that it sets."""
     if keyword in ("K", "L"):
         _check_matrix(entries[keyword], projection)
     elif keyword == "A_zono":
@@ -80,7 +81,7 @@ def _check(keyword: str, entries: dict[str, Any], projection: bool) -> None:
         pairs = Process(entries).pairs
         if projection:
             utils.is_equal_to_O_or_1(pairs.values, 1e-5 if pairs.values.itemsize < 8 else 1e-8)
-        pairs.clipped(allow_rounding=True)
+        pairs.clipped(allow_rounding=True)  # raises if an eigenvalue is out of range
         utils.is_orthonormal_columns(pairs.vectors[:, :5])
 
 

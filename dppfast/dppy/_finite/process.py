@@ -40,14 +40,16 @@ _MARGINAL = ("K_eig_vals", "K", "A_zono")
 class Process(Migrating):
     """An immutable definition of a DPP, which computes each derived value on first use.
 
-    A property with the name of one of DPPy's attributes, such as `K` or `eig_vecs`, is derived.
+    A property that is named after one of DPPy's attributes, such as `K` or `eig_vecs`, computes
+    that attribute from the values in `given`.
 
     Attributes
     ----------
     given : dict
-        The attributes that the user gave or assigned, in that order. Later ones take precedence.
+        The attributes that the user gave or assigned, oldest first. Later ones take precedence.
     matrix_name, values_name : str
-        The last given of `MATRICES`, and of the `EIGENVALUES` given after that. Either may be "".
+        The name of the last of `MATRICES` in `given`, and the name of the last of `EIGENVALUES`
+        that comes after it. Either is "" if there is none.
     has_vectors : bool
         Whether eigenvectors were given after that matrix.
     is_stated : bool
@@ -94,6 +96,12 @@ class Process(Migrating):
             )
         return as_floats(self.given[name])
 
+    def _finite_factor(self) -> Array:
+        """`L_gram_factor`, checked for NaN and infinity."""
+        factor = self._array("L_gram_factor")
+        check_finite(factor)
+        return factor
+
     @property
     def is_given_by_vectors(self) -> bool:
         """Whether the DPP is defined by eigenpairs or by `A_zono`, and not by a kernel."""
@@ -111,9 +119,7 @@ class Process(Migrating):
     def matrix(self) -> Array:
         """The dense kernel, K or L, from the matrix, factor or function that was given last."""
         if self.matrix_name == "L_gram_factor":
-            check_finite(factor := self._array("L_gram_factor"))
-            require_dense(factor.shape[1])
-            return np.asarray(factor.conj().T @ factor)
+            return _dense_kernel(self._finite_factor().conj().T)
         if self.matrix_name != "eval_L":
             return self._array(self.matrix_name)
         points = self.given["X_data"]
@@ -137,8 +143,7 @@ class Process(Migrating):
             basis = np.linalg.qr(self._array("A_zono").conj().T)[0]
             return Eigenpairs(np.ones(basis.shape[1]), basis, True)
         if self.is_thin and self.uses_dual:
-            check_finite(factor := self._array("L_gram_factor"))
-            return Eigenpairs.from_dual(factor, self.L_dual)
+            return Eigenpairs.from_dual(self._finite_factor(), self.L_dual)
         return Eigenpairs.from_matrix(is_symmetric(self.matrix), self.matrix_name == "K")
 
     @cached_property
@@ -227,12 +232,15 @@ class Process(Migrating):
         """
         key = ("seeded", size) if is_seeded else None
         if key not in self._chosen:
-            is_lazy = not self._decomposes_first(Request(1, size, is_seeded=is_seeded))
-            self._chosen[key] = (self._lazy if is_lazy else None) or self.decomposed
+            if self._decomposes_first(Request(1, size, is_seeded=is_seeded)) or self._lazy is None:
+                self._chosen[key] = self.decomposed
+            else:
+                self._chosen[key] = self._lazy
         return self._chosen[key]
 
     @cached_property
     def _chosen(self) -> dict[object, Distribution]:
+        """The decisions that `dpp_for` has made."""
         return {}
 
     def _decomposes_first(self, request: Request) -> bool:
@@ -246,7 +254,7 @@ class Process(Migrating):
         if self._is_large_function:
             function, points = from_overloaded(self.given["eval_L"]), self.given["X_data"]
             return settings.decomposes_first(function, np.shape(points)[0])
-        # The planner decomposes every small kernel, and there asking it is a noticeable cost.
+        # The planner always decomposes a small kernel, so skipping it there saves time.
         return len(self.matrix) < costs.LARGE or settings.decomposes_matrix_first(self.matrix)
 
     @property
@@ -274,9 +282,10 @@ class Process(Migrating):
     def _from_matrix(self, matrix: Array) -> SpectralDPP:
         if self.is_marginal:
             return constructors.from_marginal(matrix)
-        return cast(SpectralDPP, constructors.from_kernel(matrix))  # only a ridge gives another
+        return cast(SpectralDPP, constructors.from_kernel(matrix))  # as there is no ridge
 
     def _from_pairs(self, allow_rounding: bool) -> SpectralDPP:
+        """The DPP that `pairs` defines. See `Eigenpairs.clipped` for `allow_rounding`."""
         values = self.pairs.clipped(allow_rounding)
         # A negative eigenvalue shows the size of the rounding error. Positive ones of about that
         # size are rounding errors too.
@@ -295,6 +304,7 @@ class Process(Migrating):
 
     @cached_property
     def _dppy_logs(self) -> LogPairs:
+        """`pairs`, with the logarithms of L's eigenvalues."""
         logs = self.pairs.in_logs(is_computed=not self.is_given_by_vectors)
         if self.is_given_by_vectors:  # keep the same eigenvalues as the other modes do
             logs.log_values[np.argsort(-self.pairs.values)[self.decomposed.rank :]] = -np.inf
@@ -302,13 +312,17 @@ class Process(Migrating):
 
     @cached_property
     def _accurate_logs(self) -> LogPairs:
+        """The eigenpairs of `decomposed`, in the order and number that DPPy would have."""
         return LogPairs.from_spectrum(self.decomposed.spectrum, len(self.pairs.values))
 
     def selection_table_for(self, size: int, polynomials: Any) -> Floats:
-        """The k-DPP's probabilities of selecting each eigenvector. The latest table is cached."""
+        """The k-DPP's probabilities of selecting each eigenvector. The latest table is cached.
+
+        L's eigenvalues must be finite. `polynomials` is the user's `E_poly`, or None.
+        """
         table = self._last_table
         if polynomials is not None or table is None or len(table) != size:
-            log_values = self.require_likelihood(self.log_pairs(size).log_values)
+            log_values = self.log_pairs(size).log_values
             table = selection_table_for(log_values, size, self.L_eig_vals, polynomials)
             self._last_table = table if polynomials is None else None
         return table
@@ -320,14 +334,15 @@ class Process(Migrating):
                 "L cannot be computed for a projection correlation kernel, as L = K (I - K)^-1."
             )
 
-    def require_likelihood(self, log_values: Array) -> Array:
-        """Return these logarithms of L's eigenvalues. Raise if one is infinite, as K has no L."""
-        if self.is_marginal and log_values.max(initial=0.0) == np.inf:
+    def _L_factor(self) -> Array:
+        """A factor F with F Fᴴ = L, from the eigenpairs. Raise if K has the eigenvalue 1."""
+        logs = self.log_pairs(None)
+        if self.is_marginal and logs.log_values.max(initial=0.0) == np.inf:
             raise FloatingPointError(
                 "L cannot be computed, because K has an eigenvalue of 1 and L = K (I - K)^-1. If K "
                 "is a projection, pass projection=True; otherwise use sample_exact."
             )
-        return log_values
+        return logs.factor(np.exp(logs.log_values))
 
     @cached_property
     def K(self) -> Array:
@@ -335,7 +350,7 @@ class Process(Migrating):
         if self.source == "K":
             return self.matrix
         logs = self.log_pairs(None)
-        return logs.matrix(bernoulli_probabilities(logs.log_values))
+        return _dense_kernel(logs.factor(bernoulli_probabilities(logs.log_values)))
 
     @cached_property
     def checked_K(self) -> Array:
@@ -353,8 +368,7 @@ class Process(Migrating):
         """The likelihood kernel."""
         if self.source in ("L", "L_gram_factor", "eval_L"):
             return self.matrix
-        logs = self.log_pairs(None)
-        return logs.matrix(np.exp(self.require_likelihood(logs.log_values)))
+        return _dense_kernel(self._L_factor())
 
     @cached_property
     def target(self) -> Target:
@@ -364,11 +378,15 @@ class Process(Migrating):
         if self.source in ("L", "eval_L"):
             return Target.from_kernel(self.matrix)
         if self.source == "L_gram_factor":
-            check_finite(factor := self._array(self.source))
-            features = factor.conj().T
+            features = self._finite_factor().conj().T
             if self.is_thin:
                 return Target(np.ascontiguousarray(features), is_features=True)
             features = widened(features)
             return Target(features @ features.conj().T)
-        logs = self.log_pairs(None)
-        return Target(logs.roots(np.exp(self.require_likelihood(logs.log_values))), True)
+        return Target(self._L_factor(), is_features=True)
+
+
+def _dense_kernel(factor: Array) -> Array:
+    """F Fᴴ, for a factor F with a row for each item. Raise if that does not fit in memory."""
+    require_dense(len(factor))
+    return np.asarray(factor @ factor.conj().T)

@@ -23,9 +23,10 @@ _EXCHANGE, _ADD_DELETE = 0, 1
 _NO_ITEM = -1
 # A kernel computed in single precision may be this far from semidefinite, whatever its type now.
 _INDEFINITE = 1e-5
-# The margins of `minors.fill` with which a random start is built, from the safest to the least.
+# A random start is built by calling `minors.fill` with each of these margins in turn.
 _START_MARGINS = (1e-3, 1e-6, 1e-9, 1e-12)
-# A residual this many times the rounding error of an entry is not noise, in any reachable state.
+# An upper bound on `minors.amplification` in the states that a chain can reach. A residual above
+# this many times the rounding error of an entry is therefore known to be positive.
 _MAX_AMPLIFICATION = 1e13
 _CHECKED_ITEMS = 256
 _START_TRIES = 100
@@ -62,13 +63,13 @@ class Chain:
         return list(self._order[: self._size].tolist())
 
     def start_at(self, items: Indices, rng: Random) -> bool:
-        """Start at these items, and return True.
+        """Start a new chain at these items, and return True.
 
         If the subset has probability zero, replace some of its items at random and return False.
         """
         distinct = np.array(list(dict.fromkeys(items.tolist())), np.int64)
         others = np.delete(np.arange(self.n_items), distinct)
-        self._order, self._size = np.concatenate([distinct, others]), 0
+        self._order = np.concatenate([distinct, others])
         self._fill(len(items), len(distinct), self._entries.noise)
         if self._size == len(items):
             return True
@@ -76,8 +77,10 @@ class Chain:
         return False
 
     def start_anywhere(self, size: int | None, rng: Random) -> None:
-        """Start at a random subset of non-zero probability, of a random size if none is given."""
-        self._size = 0
+        """Start a new chain at a random subset whose probability is not zero.
+
+        The subset has `size` items, or a random number of them if that is None.
+        """
         if size is not None:
             self._complete(size, rng)
             return
@@ -143,6 +146,7 @@ class Chain:
         self._refuse_negative(lowest)
 
     def _refuse_negative(self, quotient: float) -> None:
+        """Raise if this Rayleigh quotient is too far below zero to be a rounding error."""
         if quotient < -_INDEFINITE and not self._entries.is_features:
             raise IndefiniteError("The kernel is not positive semidefinite.")
 
@@ -188,7 +192,7 @@ class IndefiniteChain(Chain):
             size = self._size + (into != _NO_ITEM) - (out != _NO_ITEM)
             swapped = [out if out != _NO_ITEM else size - 1, into if into != _NO_ITEM else size]
             move = [_NO_ITEM if place == _NO_ITEM else order[place] for place in (out, into)]
-            order[swapped] = order[swapped[::-1]]
+            order[swapped] = order[swapped[::-1]]  # now `order[:size]` is the proposed subset
             proposed = self._log_weight(order[:size])
             if proposed + np.log(odds) > log_weight + np.log1p(-row[3]):
                 self._size, log_weight, moves[step] = size, proposed, move
@@ -247,7 +251,7 @@ def _walk_cost(
     uniforms: Floats,
     *___: Any,
 ) -> float:
-    """The interpreter's microseconds for `_walk` with these arguments."""
+    """The microseconds that `_walk` would take in the interpreter, with these arguments."""
     largest = size if mode == _EXCHANGE else min(size + len(uniforms) / 2, len(entries.matrix))
     return len(uniforms) * minors.step_cost(entries, largest)
 
@@ -293,6 +297,7 @@ def _walk(
     lowest = 0.0
     for step in range(len(uniforms)):
         out, into, odds = _propose(mode, size, len(order), uniforms[step])
+        # The move multiplies the determinant by gain / loss.
         removed, kept, loss = _NO_ITEM, size, 1.0
         if out != _NO_ITEM:
             removed, kept = order[out], size - 1

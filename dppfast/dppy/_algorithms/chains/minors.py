@@ -163,7 +163,7 @@ def step_cost(entries: Entries, size: float) -> float:
 def _fill_cost(
     entries: Entries, order: Indices, size: int, factor: Array, target: int, stop: int, _: float
 ) -> float:
-    """The interpreter's microseconds for `fill` with these arguments."""
+    """The microseconds that `fill` would take in the interpreter, with these arguments."""
     # The search usually ends after `target` items, but has to try them all if the rank is too low.
     return (stop - size) * step_cost(entries, target)
 

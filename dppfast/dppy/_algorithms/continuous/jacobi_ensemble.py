@@ -40,8 +40,8 @@ _PANEL = 64
 class JacobiSampler:
     """An exact sampler of a multivariate Jacobi ensemble, with the tables that its draws share.
 
-    See `jacobi_polynomials` for the arguments. The methods need `can_propose`, which is false if an
-    exponent lies outside [-1/2, 1/2].
+    See `jacobi_polynomials` for the arguments. The methods may be called only if `can_propose` is
+    true, which means that every exponent lies in [-1/2, 1/2].
     """
 
     def __init__(self, exponents: Floats, degrees: Indices) -> None:
@@ -77,6 +77,7 @@ class JacobiSampler:
 def _proposals_cost(
     degrees: Indices, terms: Floats, exponents: Floats, bounds: Floats, n_points: int, seed: int
 ) -> float:
+    """The microseconds that `_proposals` would take in the interpreter, with these arguments."""
     return n_points * (15.0 * len(terms) + terms.size / 2)
 
 
@@ -117,7 +118,7 @@ def _proposals(
             weight = (1 - x) ** (exponents[axis, 0] + 0.5) * (1 + x) ** (exponents[axis, 1] + 0.5)
             state, u = uniform(state)
             if u * bounds[degree, axis] < values[degree] ** 2 * weight:
-                axis += 1
+                axis += 1  # accepted; otherwise this coordinate is drawn again
     return points
 
 

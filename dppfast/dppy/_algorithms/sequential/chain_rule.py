@@ -23,7 +23,8 @@ def sample_from_basis(U: Array, uniforms: Floats) -> Indices:
     """Draw from the DPP with kernel U Uᴴ, where U has orthonormal columns.
 
     `uniforms` has shape (n_samples, size), and so has the result, whose items are in the order
-    drawn. A size below the number of columns gives the marginal. A Fortran-ordered U is not copied.
+    drawn. A size below the number of columns gives the first items of a full sample. A
+    Fortran-ordered U is not copied.
     """
     samples = np.empty(uniforms.shape, np.int64)
     _draw_from_basis(np.ascontiguousarray(U.T, double_type(U)), uniforms, samples)
@@ -102,6 +103,7 @@ def _update_weights(weights: Floats, overlaps: Array, item: int) -> None:
 
 
 def _basis_cost(columns: Array, uniforms: Floats, _: Indices) -> float:
+    """The microseconds that `_draw_from_basis` would take in the interpreter."""
     rank, n_items = len(columns), len(columns.T)
     return (uniforms.size + 1) * (50 + 8 * rank + n_items / 6 + columns.size / 500)
 
