@@ -34,15 +34,15 @@ def sample_projection(
     size : int, optional
         Draw the marginal of this many of the N particles, at a cost that does not grow with N.
     method : {"auto", "ffs", "rejection"}, default="auto"
-        All are exact. "auto" is FFS unless there are over 2,048 items and over 32 for each one
-        drawn; there it takes the faster of the two, judged from the shapes alone.
+        All are exact. "auto" uses FFS, unless there are more than 2,048 items, and more than 32
+        for each item drawn. It then uses the method that it expects to be faster for these shapes.
     n_jobs : int, optional
         Threads for a batch; -1 uses every core. The result does not depend on it.
     random_state : int, RandomState or Generator, optional
-        None reads NumPy's global state. Across releases the distribution is promised, but not which
-        subset a seed gives.
+        None reads NumPy's global state. The distribution is the same in every release, but the
+        subset that a given seed produces may change.
     check_input : bool, default=True
-        Probe that the columns are finite and orthonormal, in O(n_items * N). Samples from columns
+        Check that the columns are finite and orthonormal, in O(n_items * N). Samples from columns
         that are not orthonormal are biased.
 
     Returns

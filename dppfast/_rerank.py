@@ -18,11 +18,12 @@ from dppfast.validation.rules import as_budget, as_quotas, check_diversity
 # The log of the best quality over the worst, at most. Beyond it the worst would underflow.
 _MAX_LOG_RATIO = 600.0
 # A score is an outlier if its absolute value is this many times those of the ordinary scores. High
-# ones need more, since the probability of one relevant result often far exceeds all the others.
+# scores need a larger gap, since one relevant result often has a far higher probability than all
+# the others.
 _LOW_GAP, _HIGH_GAP = 100, 100_000
 # An outlier counts as this many standard deviations beyond the ordinary scores.
 _OUTLIER_DEVIATIONS = 10
-_LEAST, _MAX = 5e-324, np.finfo(float).max
+_TINIEST, _MAX = 5e-324, np.finfo(float).max
 _CALL = "The call is rerank(embeddings, scores, size)."
 
 
@@ -92,18 +93,24 @@ def rerank(
     check_diversity(diversity)
     values = _as_scores(scores)
     pools = _as_pools(embeddings, values.shape)
-    numbers, places, _ = as_quotas(groups, quotas, values.shape)
+    group_ids, group_quotas, _ = as_quotas(groups, quotas, values.shape)
     item_costs, budget_left = as_budget(costs, budget, values.shape)
     size = min(size, values.shape[-1])
     if values.ndim == 1:
         return _rerank_one(
-            pools, values, size, diversity, window, (numbers, places, item_costs, budget_left)
+            pools,
+            values,
+            size,
+            diversity,
+            window,
+            (group_ids, group_quotas, item_costs, budget_left),
         )
 
-    if (n_queries := len(values)) and size and diversity and window is None:
+    n_queries = len(values)
+    if n_queries and size and diversity and window is None:
         limits = (
-            numbers,
-            np.tile(places, (n_queries, 1)),
+            group_ids,
+            np.tile(group_quotas, (n_queries, 1)),
             item_costs,
             np.tile(budget_left, (n_queries, 1)),
         )
@@ -111,7 +118,7 @@ def rerank(
     else:
         picks, counts = np.empty((n_queries, size), np.int64), np.full(n_queries, UNFINISHED)
     for query in np.flatnonzero(counts == UNFINISHED):
-        own = numbers[query], places.copy(), item_costs[query], budget_left.copy()
+        own = group_ids[query], group_quotas.copy(), item_costs[query], budget_left.copy()
         try:
             found = _rerank_one(pools[query], values[query], size, diversity, window, own)
         except ValueError as error:
@@ -137,6 +144,7 @@ def _qualities(scores: Floats, diversity: float) -> Floats:
     """The quality of each score, along the last axis. The best ordinary score gets 1."""
     strength = min((1 - diversity) / (2 * diversity), _MAX_LOG_RATIO)
     magnitudes = np.sort(np.abs(scores))
+    # The usual case, with no outlier, is tested first because it is much faster.
     if (
         not np.count_nonzero(magnitudes[..., 2:] / _LOW_GAP > magnitudes[..., 1:-1])
         and magnitudes.max() < np.inf
@@ -146,8 +154,9 @@ def _qualities(scores: Floats, diversity: float) -> Floats:
         )
     is_low = (scores < -_largest_ordinary(magnitudes, _LOW_GAP)) | (scores == -np.inf)
     is_high = scores > _largest_ordinary(magnitudes, _HIGH_GAP)
-    among: Any = {"axis": -1, "keepdims": True, "where": (is_ordinary := ~(is_low | is_high))}
-    lowest, highest = np.min(scores, initial=_MAX, **among), np.max(scores, initial=-_MAX, **among)
+    is_ordinary = ~(is_low | is_high)
+    lowest = scores.min(axis=-1, keepdims=True, where=is_ordinary, initial=_MAX)
+    highest = scores.max(axis=-1, keepdims=True, where=is_ordinary, initial=-_MAX)
     weights = is_ordinary / np.maximum(is_ordinary.sum(axis=-1, keepdims=True), 1)
     qualities = _exp_of_standardised(scores.clip(lowest, highest), weights, strength)
     qualities *= np.exp(_OUTLIER_DEVIATIONS * min(strength, 5) * (1.0 * is_high - is_low))
@@ -168,10 +177,11 @@ def _largest_ordinary(magnitudes: Floats, ratio: float) -> Floats:
 def _exp_of_standardised(scores: Floats, weights: Floats, strength: float) -> Floats:
     """exp(strength * z) divided by its maximum, for scores z standardised with these weights."""
     # Halved first, since the difference of two finite scores can overflow.
-    gaps = (halves := scores / 2) - halves.max(axis=-1, keepdims=True)
-    gaps /= _LEAST - gaps.min(axis=-1, keepdims=True)
+    gaps = scores / 2
+    gaps -= gaps.max(axis=-1, keepdims=True)
+    gaps /= _TINIEST - gaps.min(axis=-1, keepdims=True)
     variances = np.vecdot(weights, np.square(gaps - np.vecdot(weights, gaps)[..., None]))
-    rates = strength / np.sqrt(variances + _LEAST)
+    rates = strength / np.sqrt(variances + _TINIEST)
     return np.asarray(np.exp(gaps * np.minimum(rates, _MAX_LOG_RATIO)[..., None]))
 
 

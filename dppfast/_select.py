@@ -256,7 +256,7 @@ def _from_unchecked(
     ridge, rules, eps = request.ridge, request.rules, similarity.eps
     if ridge:
         if part is None or is_semidefinite(part, eps=max(eps, EPS_SINGLE)):
-            # This attempt gets a copy of the quotas, since it may fail after using some up.
+            # This attempt gets a copy of the quotas, since it may fail after lowering them.
             attempt = request._replace(rules=rules._replace(limits=restricted(rules.limits, ALL)))
             with suppress(NotSemidefiniteError):
                 return attempt.from_similarity(similarity)
@@ -275,8 +275,9 @@ def _from_unchecked(
 
 
 def _from_matrix(X: Array, request: Request, check_input: bool) -> Indices:
+    """Select from a precomputed similarity matrix."""
     part = _checked_part(X) if check_input or X.shape[0] != X.shape[1] else None
-    matrix, diagonal = X if X.flags.c_contiguous else None, X.diagonal()
+    diagonal, matrix = X.diagonal(), (X if X.flags.c_contiguous else None)
     similarity = of_entries(lambda items, columns: X[items][:, columns], diagonal, matrix=matrix)
     try:
         return _from_unchecked(similarity, diagonal, part, request)
@@ -289,6 +290,7 @@ def _from_matrix(X: Array, request: Request, check_input: bool) -> Indices:
 
 
 def _from_marginal(X: Array, kernel: Kernel, request: Request) -> Indices:
+    """Select from a marginal kernel K, or from the orthonormal columns of a projection."""
     if request.quality is not None or request.ridge:
         raise marginal_conflict(kernel, f"{'ridge' if request.ridge else 'quality'} would change L")
     if kernel == "projection":
@@ -306,27 +308,27 @@ def _from_marginal(X: Array, kernel: Kernel, request: Request) -> Indices:
 def _from_points(
     X: Any, kernel: Kernel, gamma: Gamma, params: Mapping[str, Any] | None, request: Request
 ) -> Indices:
+    """Select from the rows of X under a kernel function, or a named kernel that is not linear."""
     if X.dtype.kind == "c" and not callable(kernel):
         raise ValueError(
             f"Complex data not supported by kernel={kernel!r}. Give the real and imaginary parts "
             "columns of their own."
         )
     check_finite(X)
-    rate, is_farthest = resolve_gamma(X, kernel, gamma, params), request.rules.is_farthest
+    gamma = resolve_gamma(X, kernel, gamma, params)
     if not (kernel == "rbf" and not params and request.compares_distances()):
-        warn_if_narrow(X, kernel, rate, params, request.size)
+        warn_if_narrow(X, kernel, gamma, params, request.size)
     if kernel == "neighbors":
         if request.rules.random is None:
-            return from_neighbors(X, rate, request)
-        features, noise = neighbor_features(X, request.size, rate)  # no shortlist for random picks
+            return from_neighbors(X, gamma, request)
+        features, noise = neighbor_features(X, request.size, gamma)  # no shortlist for random picks
         return request.from_features(features, noise=noise)
     if kernel == "rbf" and not params:
-        return request.from_similarity(of_rbf(X, rate or 1 / X.shape[1], is_farthest))
-    function, items, head = (
-        as_function(X, kernel, rate, params),
-        np.arange(X.shape[0]),
-        X[:_N_CHECKED],
-    )
+        return request.from_similarity(
+            of_rbf(X, gamma or 1 / X.shape[1], request.rules.is_farthest)
+        )
+    function = as_function(X, kernel, gamma, params)
+    items, head = np.arange(X.shape[0]), X[:_N_CHECKED]
     part = _checked_part(finite_entries(function(head, head), items))
     diagonal = finite_entries(function.diagonal_of(X)[:, None], items)[:, 0]
     return _from_unchecked(

@@ -130,6 +130,7 @@ class LogLinearQuality(RecordsRelease, BaseEstimator):
         self._check_parameters()
         X = as_ground_sets(X)
         ground_sets, impossible = check_observations(X, y)
+        # Names are learned on a spare estimator, so that a fit that fails changes nothing.
         named = _check_names(BaseEstimator(), X, learn=True)
         if impossible:
             raise ValueError(
@@ -207,7 +208,8 @@ class LogLinearQuality(RecordsRelease, BaseEstimator):
         """
         check_is_fitted(self)
         self._check_parameters()
-        _check_names(self, X := as_ground_sets(X))
+        X = as_ground_sets(X)
+        _check_names(self, X)
         ground_sets, impossible = check_observations(X, y, self.n_features_in_)
         if impossible:
             return -np.inf

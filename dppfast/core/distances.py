@@ -1,4 +1,7 @@
-"""Accurate distances between rows, and fixed subsamples on which to estimate typical ones."""
+"""Accurate distances between rows, and fixed subsamples on which to estimate typical ones.
+
+The distances between n and m rows with d features take O(n m d) time, mostly in one matrix product.
+"""
 
 from typing import Any
 
@@ -8,10 +11,13 @@ from dppfast.core.arrays import Array, Floats, Indices
 from dppfast.core.matrix_checks import check_finite
 
 # A squared distance from dot products is computed again if it is below this fraction of the sum of
-# the rows' squared lengths. Under a wide kernel, only near-copies are.
-_LEAST_ACCURATE, _NEAR_COPY = 1 / 32, 1e-6
-# Differences are faster for so few rows, features or subtractions, or so many inaccurate entries.
+# the rows' squared lengths. For a wide kernel the second, much smaller fraction is enough.
+LEAST_ACCURATE, _NEAR_COPY = 1 / 32, 1e-6
+# All distances are computed from differences, which is then faster, if the rows or features are at
+# most the first number, the subtractions at most the second, or if the fraction of inaccurate
+# entries reaches the third.
 _MOST_DIRECT_ROWS, _MOST_DIRECT_WORK, _MOST_INACCURATE = 5, 250_000, 0.1
+# A column of a sparse matrix is held as a dense one if more than this fraction of it is stored.
 _DENSE_FRACTION = 1 / 4
 _BLOCK_ENTRIES = 2**18
 
@@ -53,16 +59,16 @@ def squared_distances(X: Any, Y: Any, width: float = 0.0) -> Floats:
     """The squared Euclidean distance from each row of X to each row of Y, without cancellation.
 
     Dot products are fast, but their error grows with the rows' squared lengths and not with the
-    distance. So the rows are centred first, and every distance that is still small beside those
-    lengths is computed again from differences. Copies are at a distance of exactly zero.
+    distance. So the rows are centred first, and every distance that is still small compared with
+    those lengths is computed again from differences. Copies are at a distance of exactly zero.
 
     Parameters
     ----------
     X, Y : ndarray or CSR matrix of shape (n_x, n_features) and (n_y, n_features)
         Real rows, both dense or both sparse with no repeated entries.
     width : float, default=0.0
-        The squared distance over which the caller's kernel decays, if it has one. Errors that are
-        only rounding beside this are allowed too, which saves work on tight clusters.
+        The squared distance over which the caller's kernel decays, if it has one. An error that is
+        negligible compared with this is accepted, which saves work on tight clusters.
 
     Returns
     -------
@@ -94,6 +100,7 @@ def dense_columns(rows: Any) -> Array:
 
 
 def _sparse_distances(X: Any, Y: Any, width: float) -> Floats:
+    """`squared_distances` for CSR rows, as the sum over their sparse and their dense columns."""
     is_dense = dense_columns(max(X, Y, key=lambda rows: rows.shape[0]))
     left, right = X[:, ~is_dense], Y[:, ~is_dense]
     distances = _recomputed(left, right, *_from_products(left, right, width))
@@ -111,13 +118,14 @@ def _from_products(X: Any, Y: Any, width: float) -> tuple[Floats, Indices]:
     else:
         # Two more columns add the lengths within the product, which saves two passes over it.
         left, right = np.ones((len(X), X.shape[1] + 2)), np.ones((len(Y), X.shape[1] + 2))
-        left[:, 2:], left[:, 0], right[:, 2:], right[:, 1] = -2.0 * X, lengths, Y, others
+        left[:, 0], left[:, 2:] = lengths, -2.0 * X
+        right[:, 1], right[:, 2:] = others, Y
         distances = left @ right.T
     longest = lengths.max() + others.max()
-    if longest * _LEAST_ACCURATE <= width:
+    if longest * LEAST_ACCURATE <= width:
         is_accurate = distances >= _NEAR_COPY * longest
     else:
-        is_accurate = distances > _LEAST_ACCURATE * (lengths[:, None] + others)
+        is_accurate = distances > LEAST_ACCURATE * (lengths[:, None] + others)
     if Y is X:
         diagonal = slice(None, None, len(lengths) + 1)
         distances.ravel()[diagonal], is_accurate.ravel()[diagonal] = 0.0, True

@@ -20,9 +20,9 @@ from dppfast.core.arrays import (
 )
 from dppfast.core.tiles import block_length
 
-_STRIP = 64
-_N_PROBES = 2
-_LEAST_FOR_SINGLE = 512
+_STRIP = 64  # symmetry is checked on this many rows at a time
+_N_PROBES = 2  # random vectors in the check of orthonormal columns
+_LEAST_FOR_SINGLE = 512  # from this many items, the Cholesky test is tried in float32 first
 # Far below float32's rounding. Adding it keeps subnormal numbers, which are slow, out of a factor.
 _ABOVE_SUBNORMAL = 1e-14
 # `eigenvalue_noise` assumes that entries were rounded once, but real kernels come from long sums.
@@ -80,7 +80,7 @@ def absolute_noise(largest: float, eps: float) -> float:
     """The absolute error that is tolerated in a kernel whose largest entry is `largest`.
 
     A row of pure noise cannot be told from an item of very low quality. So entries count as noise
-    only if they are also negligible beside the identity in L + I.
+    only if they are also negligible compared with the identity in L + I.
     """
     return min(64 * eps * largest, math.sqrt(eps))
 
@@ -147,14 +147,14 @@ def check_orthonormal(columns: Array) -> None:
             f"{n_columns} columns of length {n_items} cannot be orthonormal. "
             "Items go in rows: pass the transpose."
         )
-    # Fixed, so that the verdict is the same every time and the user's generator is left alone.
+    # Fixed, so that the result is always the same and the user's generator does not advance.
     probes = np.random.default_rng(0).standard_normal((n_columns, _N_PROBES))
-    echo = np.zeros_like(probes, dtype=np.result_type(columns, probes))
+    products = np.zeros_like(probes, dtype=np.result_type(columns, probes))
     length = block_length(n_columns)
     for start in range(0, n_items, length):
-        block = columns[start : start + length].astype(echo.dtype, copy=False)
-        echo += ((block @ probes).conj().T @ block).conj().T
-    error = np.abs(echo - probes).max(initial=0.0)
+        block = columns[start : start + length].astype(products.dtype, copy=False)
+        products += ((block @ probes).conj().T @ block).conj().T
+    error = np.abs(products - probes).max(initial=0.0)
     if not error <= max(1e-5 if precision(columns) == EPS else 1e-4, 4 * stored_precision(columns)):
         check_finite(columns)
         raise ValueError(
@@ -168,8 +168,8 @@ def eigenvalue_noise(top: float, n_items: int, eps: float) -> float:
 
     `top` is the largest eigenvalue, and `eps` is the precision of the entries.
     """
-    # Half precision is too coarse for a safety factor, so its bound is the largest possible row
-    # norm.
+    # Half precision is too coarse to allow a safety factor. Its bound is `eps` times the largest
+    # possible norm of a row.
     spread = math.sqrt(top) if eps > EPS_SINGLE else 4 * math.sqrt(n_items) + top / 4
     return float(eps * spread + max(n_items, 16) * EPS * top)
 
@@ -223,7 +223,8 @@ def is_semidefinite(matrix: Array, ridge: float = 0.0, eps: float = 0.0) -> bool
             scaled = rescaled(matrix, scale, dtype)
             if fraction < 1:
                 scaled += _ABOVE_SUBNORMAL
-            # Only entries above 1 make the norm exceed the order, and they must not be excused.
+            # The norm exceeds the number of items only if some entries are above 1. Those show that
+            # the matrix is indefinite, so they must not raise the tolerance.
             norm = min(len(matrix), float(np.linalg.norm(scaled)))
             tolerance = fraction * tolerated_negative(norm, len(matrix), eps)
             scaled.ravel()[:: len(matrix) + 1] += shifts + tolerance

@@ -8,6 +8,8 @@ each cluster, whereas under the RBF kernel it has the outliers.
 An anchor is the mean of a few nearby items from a fixed sample, and is weighted by their number.
 That works as well as making every item of the sample an anchor, with a fraction of the columns. For
 n items with d features and m anchors, F takes O(n m d) time and O(n m) memory.
+
+The kernel is a heuristic of this package, and follows no paper.
 """
 
 import math
@@ -29,12 +31,14 @@ from dppfast.core.memory import require_memory
 # Anchors for each item of a drawn subset, and the fewest to use. More give better subsets, but a
 # draw decomposes F, at a cost that grows with the square of their number.
 _ANCHORS_PER_DRAWN_ITEM, _MIN_ANCHORS = 4, 512
-# The sample's items for each item of a subset. Half as many cost a point of accuracy on Banking77.
+# Rows in the sample for each item of a subset, and the fewest to use. With half as many, accuracy
+# on Banking77 falls by a point.
 _SAMPLED_PER_ITEM, _MIN_SAMPLED = 32, 4096
-# The centre, the width and the typical length of a row are estimated on this many of them.
+# The centre, the width and the typical length of a row are estimated on this many rows.
 _N_PROBES = 128
-# The ratio of squared radii that shows a clump. Up to the second figure, the fraction of the rows
-# that lies outside it is always taken for outliers, which do not affect the width.
+# A clump is a tight cluster that holds much of the data. It is suspected if the squared radii in
+# `_squared_width` differ by the first factor. Rows outside it count as outliers, and do not affect
+# the width, whenever they are at most the second figure as a fraction of all rows.
 _CLUMP_RATIO, _MOST_OUTLIERS = 2.5, 0.05
 # Rows have structure if shuffling their columns raises squared distances by this factor.
 _STRUCTURE_RATIO = 1.7
@@ -46,7 +50,8 @@ _MIN_LENGTH = 1 / 30
 # Lower exponents are raised to this one, which is below rounding, since subnormal numbers are slow.
 _MIN_EXPONENT = -40.0
 # Single precision halves time and memory. It is used beyond this many entries of F, if their
-# relative error stays below the second figure. Past the third, plain dot products are not used.
+# relative error stays below the second figure. If dot products in double precision would have an
+# error above the third figure, the slower `squared_distances` is used.
 _MAX_DOUBLE_ENTRIES, _MAX_SINGLE_NOISE, _MAX_DOUBLE_NOISE = 2**20, 1e-5, 1e-10
 # Rows are clipped to this many times the sample's extent, so that nothing overflows.
 _FARTHEST = 1e12
@@ -93,12 +98,10 @@ class Neighbors:
             n_items * min(n_items, n_anchors) > _MAX_DOUBLE_ENTRIES
             and loss * EPS_SINGLE <= _MAX_SINGLE_NOISE
         )
-        self._type, self._cancels = (
-            np.float32 if is_single else np.float64,
-            loss * EPS > _MAX_DOUBLE_NOISE,
-        )
+        self._type = np.float32 if is_single else np.float64
+        self._cancels = loss * EPS > _MAX_DOUBLE_NOISE
         self.noise = loss * EPS_SINGLE if is_single else min(loss * EPS, _MAX_DOUBLE_NOISE)
-        self._anchors, counts = self._pooled(sample, n_anchors)
+        self._anchors, counts = self._cell_means(sample, n_anchors)
         self._log_weights, self._log_unit = np.log(counts) / 2, 0.0
         self._log_unit = math.log(np.median(squared_lengths(self.features(probes)))) / 2
 
@@ -141,19 +144,17 @@ class Neighbors:
         factors = np.exp(np.maximum(log_lengths, math.log(_MIN_LENGTH)) - log_norms)
         np.multiply(block, factors.astype(self._type)[:, None], out=features)
 
-    def _pooled(self, sample: Any, n_anchors: int) -> tuple[Any, Indices]:
+    def _cell_means(self, sample: Any, n_anchors: int) -> tuple[Any, Indices]:
         """The means of the Voronoi cells of `n_anchors` distinct rows, and the cells' sizes."""
         if (n_rows := sample.shape[0]) <= n_anchors:
             return sample, np.ones(n_rows, np.int64)
-        # Only copies have the same product with an irregular vector. Unlike BLAS, einsum sums every
-        # row in the same order.
+        # Copies are found by a hash: each row's product with a fixed, irregular vector. Unlike
+        # BLAS, einsum sums every row in the same order, so that copies get equal hashes.
         vector = np.sin(np.arange(1, sample.shape[1] + 1))
         hashes = sample @ vector if sparse.issparse(sample) else np.einsum("ij,j", sample, vector)
         distinct = np.sort(np.unique(hashes, return_index=True)[1])
-        seeds, step = (
-            sample[distinct[spread(len(distinct), n_anchors)]],
-            _BLOCK_ENTRIES // n_anchors + 1,
-        )
+        seeds = sample[distinct[spread(len(distinct), n_anchors)]]
+        step = _BLOCK_ENTRIES // n_anchors + 1
         nearest = [
             self._exponents(sample[start : start + step], seeds, 0.0)[0].argmax(axis=1)
             for start in range(0, n_rows, step)
@@ -198,7 +199,7 @@ def neighbor_features(
 
 
 def _median(rows: Any) -> Any:
-    """A median of each column, as one row. It is zero in a sparse column, which so stays sparse."""
+    """A median of each column, as one row. A sparse column gets 0, so centring keeps it sparse."""
     if not sparse.issparse(rows):
         return np.sort(rows, axis=0)[None, len(rows) // 2]
     columns = np.flatnonzero(dense_columns(rows))
@@ -211,11 +212,12 @@ def _squared_width(sample: Any, size: int) -> tuple[float, Indices]:
 
     The width is the median radius of a ball that holds one `size`-th of the sample. But if a tight
     clump holds about half the rows or more, that is the clump's radius, at which no other row has
-    neighbours. So a second median, in which each radius has itself as its weight, replaces the
-    first if it is much larger.
+    neighbours. So a weighted median is also taken, in which each squared radius is its own weight.
+    It replaces the plain median if it is much larger.
 
     Ordinary data among far outliers have the same radii as a clump among ordinary data. So the rows
-    with large radii are left out if they are a minority without structure, and the others have it.
+    with large radii are left out if they are a minority without cluster structure, while the other
+    rows have such structure. `_structure` measures that.
     """
     typical, radii = _sorted_radii(sample, size, _N_PROBES)
     width = float(np.median(radii))

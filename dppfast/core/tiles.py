@@ -86,7 +86,7 @@ class Tiles:
 
     @cached_property
     def cumulative(self) -> Floats:
-        """Entry [j, t] is the squared norm of column j up to the end of tile t, for rejection."""
+        """Entry [j, t] is the squared norm of column j up to the end of tile t."""
         sums, step = np.empty((self.rank, len(self.data))), block_length(self.rank) // WIDTH
         for start in range(0, len(self.data), step):
             entries = self.data[start : start + step]
@@ -140,14 +140,14 @@ class LazyTiles:
     def holding(self, columns: Indices) -> tuple[Tiles, Indices]:
         """Tiles that hold these eigenvectors, and the eigenvectors' positions in them.
 
-        The first call computes only what it needs, if that is little. Any other call computes them
-        all.
+        The first call computes only these eigenvectors, if they are at most a quarter of the rank.
+        Any other call computes them all.
         """
         source, was_fresh, self._is_fresh = self._source, self._is_fresh, False
         if was_fresh and callable(source) and 4 * len(columns) <= self.rank:
-            needed, numbers = np.unique(columns, return_inverse=True)
+            needed, positions = np.unique(columns, return_inverse=True)
             if (vectors := source(needed)) is not None:
-                return _tiled(vectors), numbers
+                return _tiled(vectors), positions
         return self.whole(), columns
 
     def whole(self) -> Tiles:

@@ -12,13 +12,13 @@ from dppfast.validation.containers import as_dense, as_floats, unwrap
 def as_matrix(X: Any, *, keep_sparse: bool = False) -> Any:
     """Convert X to a two-dimensional real or complex array, or with `keep_sparse` to a CSR matrix.
 
-    It is copied only if need be. NaN and infinity are found later, during a pass that is made
-    anyway.
+    It is copied only if necessary. NaN and infinity are not checked here, since the caller finds
+    them when it reads the entries.
     """
     if hasattr(X, "__dask_graph__") and X.__dask_graph__() is not None:
         raise ValueError(
-            "Only DPPSampler.fit reads Dask arrays (of an xarray, X.data), and only of features. "
-            "For anything else pass X.compute(), if that fits in memory."
+            "Only DPPSampler.fit reads Dask arrays, and only as features; for an xarray, pass "
+            "X.data. For anything else pass X.compute(), if that fits in memory."
         )
     X = unwrap(X)
     if not (keep_sparse and hasattr(X, "toarray")):
@@ -28,7 +28,7 @@ def as_matrix(X: Any, *, keep_sparse: bool = False) -> Any:
     elif X.ndim == 2:
         X = _canonical(X)
     if X.dtype.kind != "c":
-        from sklearn.utils import check_array  # for sparse input, and its words on a wrong shape
+        from sklearn.utils import check_array  # converts sparse input, or raises for a wrong shape
 
         types = [np.float64, np.float32]
         return check_array(X, accept_sparse="csr", dtype=types, ensure_all_finite=False)
@@ -101,20 +101,20 @@ def as_items(items: Iterable[int], n_items: int, name: str) -> Indices:
     items = as_dense(items) if hasattr(items, "__array__") else items
     if not np.iterable(items):
         raise ValueError(f"{name} must be a collection of item indices, such as [{items}].")
-    numbers = as_dense(items if isinstance(items, np.ndarray) else list(items))
-    if numbers.ndim != 1 or (numbers.size and numbers.dtype.kind not in "iu"):
+    indices = as_dense(items if isinstance(items, np.ndarray) else list(items))
+    if indices.ndim != 1 or (indices.size and indices.dtype.kind not in "iu"):
         raise ValueError(
-            f"{name} must be a flat collection of integers; got {numbers.dtype} of shape "
-            f"{numbers.shape}. For a mask, pass numpy.flatnonzero(mask)."
+            f"{name} must be a flat collection of integers; got {indices.dtype} of shape "
+            f"{indices.shape}. For a mask, pass numpy.flatnonzero(mask)."
         )
-    listed = numbers.tolist()
+    listed = indices.tolist()
     if listed and not 0 <= min(listed) <= max(listed) < n_items:
         outside = min(listed) if min(listed) < 0 else max(listed)
         raise ValueError(f"{name} names item {outside}, but items run from 0 to {n_items - 1}.")
     if len(set(listed)) < len(listed):
-        values, counts = np.unique(numbers, return_counts=True)
+        values, counts = np.unique(indices, return_counts=True)
         raise ValueError(
             f"{name} repeats item {values[counts.argmax()]}. Name each item once. For a mask of "
             "zeros and ones, pass numpy.flatnonzero(mask)."
         )
-    return numbers.astype(np.int64)
+    return indices.astype(np.int64)

@@ -22,23 +22,25 @@ _COLUMNS = (
 def unwrap(value: Any) -> Any:
     """Numbers from any container, as a NumPy array or a SciPy sparse matrix of their own type.
 
-    They are copied only if need be. Half precision, which neither LAPACK nor Numba takes, comes
-    back as float32 that is marked as such: see `core.arrays.stored_precision`. Missing values of a
-    frame become NaN. A frame's columns of categories, dates, text or vectors give an error or a
-    warning.
+    They are copied only if necessary. Half precision, which neither LAPACK nor Numba takes, is
+    returned as float32 with a record of its original type: see `core.arrays.stored_precision`.
+    Missing values of a frame become NaN. A frame's columns of categories, dates, text or vectors
+    give an error or a warning.
     """
-    if isinstance(value, np.ndarray) or not (odd := _odd_columns(value)):
+    if isinstance(value, np.ndarray) or not (columns := _non_numeric_columns(value)):
         return _unwrap(value)
     try:
         numbers = as_floats(_unwrap(value))
     except (TypeError, ValueError):
-        raise ValueError(f"These columns do not hold numbers: {_listed(odd)}. {_COLUMNS}") from None
-    if coded := {name: kind for name, kind in odd.items() if _CODED_TYPE.match(kind)}:
+        raise ValueError(
+            f"These columns do not hold numbers: {_listed(columns)}. {_COLUMNS}"
+        ) from None
+    if coded := {name: kind for name, kind in columns.items() if _CODED_TYPE.match(kind)}:
         warn(f"These columns were read as plain numbers: {_listed(coded)}. {_COLUMNS}")
     return numbers
 
 
-def _odd_columns(frame: Any) -> dict[Any, str]:
+def _non_numeric_columns(frame: Any) -> dict[Any, str]:
     """The name and type of each column of a pandas, Polars or Arrow frame that is not numeric."""
     kind = type(frame)
     if hasattr(kind, "column_names") and hasattr(kind, "schema"):
@@ -48,8 +50,8 @@ def _odd_columns(frame: Any) -> dict[Any, str]:
     else:
         return {}
     types = dict(pairs)
-    odd = {dtype for dtype in set(types.values()) if not _NUMBER_TYPE.match(str(dtype))}
-    return {name: str(dtype) for name, dtype in types.items() if dtype in odd} if odd else {}
+    others = {dtype for dtype in set(types.values()) if not _NUMBER_TYPE.match(str(dtype))}
+    return {name: str(dtype) for name, dtype in types.items() if dtype in others} if others else {}
 
 
 def _listed(columns: dict[Any, str]) -> str:
@@ -58,10 +60,11 @@ def _listed(columns: dict[Any, str]) -> str:
 
 
 def _unwrap(value: Any) -> Any:
+    """As `unwrap`, but the values need not be numbers, so a frame's columns are not checked."""
     if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
         raise ValueError("The input has masked entries. Remove those items, or fill them in.")
     if not isinstance(value, np.ndarray):
-        # Asked of the type, because a frame passes off its columns as attributes.
+        # The type is tested and not the value, because a frame's columns are attributes too.
         kind = type(value)
         if hasattr(kind, "toarray"):
             return value
@@ -82,7 +85,7 @@ def _unwrap(value: Any) -> Any:
 
 
 def as_dense(value: Any) -> Array:
-    """The values as a NumPy array. They need not be numbers, and a sparse matrix is filled in."""
+    """The values as a NumPy array. They need not be numbers, and a sparse matrix is made dense."""
     array: Array = _unwrap(value)
     if not hasattr(array, "toarray"):
         return array
@@ -148,6 +151,7 @@ def _from_pandas(table: Any) -> Any:
 
 
 def _stacked(rows: Any) -> Array:
+    """Stack vectors into a matrix. If they were in half precision, the matrix records that too."""
     arrays = [as_dense(row) for row in rows]
     stack = np.array(arrays)
     return stack.view(arrays[0].dtype) if stack.dtype == arrays[0].dtype else stack

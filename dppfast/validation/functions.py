@@ -23,10 +23,10 @@ from dppfast.validation.parameters import as_amount
 def as_function(
     X: Any, kernel: str | Callable[..., Any], gamma: float | None, params: Mapping[str, Any] | None
 ) -> KernelFunction:
-    """Convert a callable or a kernel's name. Only the shape and the type of X are read."""
+    """The `KernelFunction` of a callable or a kernel's name. The entries of X are not read."""
     params = dict(params or {})
     if callable(kernel):
-        # Of scikit-learn's Gaussian process kernels, k(X, X) leaves out the noise that `diag` has.
+        # A Gaussian process kernel of scikit-learn has its noise term in `diag`, not in k(X, X).
         is_process = hasattr(kernel, "is_stationary") and hasattr(kernel, "diag")
         diagonal = getattr(kernel, "diag", None) if is_process else None
         return KernelFunction(

@@ -23,10 +23,12 @@ _DECAYING = ("rbf", "laplacian", "chi2", "neighbors")
 
 # gamma="scale" reads every entry up to this many, and gamma="median" every pair of this many rows.
 _MAX_READ_ENTRIES, _MAX_PAIRED_ROWS = 2**25, 1024
-# The width is judged on this many items, each beside as many others as a subset has, within limits.
+# The width is judged on this many items. Each is compared with as many others as a subset has, but
+# with no fewer than the second figure, and no more than the third.
 _N_PROBES, _MIN_OTHERS, _MAX_OTHERS = 32, 32, 2048
-# Repulsion goes with the square of a similarity. It is negligible if an item's largest is below
-# the first figure, or below the second while that of a typical pair is lost in rounding.
+# Repulsion is proportional to the square of a similarity. It is negligible if the similarity of an
+# item to its nearest neighbour is below the first figure. It is also negligible if that similarity
+# is below the second figure, and the similarity of a typical pair is below the third.
 _NEGLIGIBLE, _SLIGHT, _ROUNDING = 1e-4, 0.05, 1e-13
 
 
@@ -95,7 +97,7 @@ def warn_if_narrow(
     params: Mapping[str, Any] | None,
     size: float | None,
 ) -> None:
-    """Warn if the kernel's width leaves the items of a subset of this size all unlike each other.
+    """Warn if the kernel is so narrow that the items of a subset of this size hardly repel.
 
     `gamma` comes from `resolve_gamma`. A few thousand rows of X are read at most.
     """
@@ -107,7 +109,7 @@ def warn_if_narrow(
     gamma = gamma or (1.0 if kernel == "chi2" else 1 / X.shape[1])
     n_others = _MAX_OTHERS if size is None else min(max(int(size), _MIN_OTHERS), _MAX_OTHERS)
     if kernel == "neighbors":
-        n_others = _MAX_OTHERS  # there it is the anchors that must be within reach
+        n_others = _MAX_OTHERS  # this kernel compares an item with the anchors, not with a subset
     rows = read_rows(X, spread(X.shape[0], n_others))
     probes = np.arange(0, rows.shape[0], max(rows.shape[0] // _N_PROBES, 1))
     distances = _distances(rows, probes, kernel)

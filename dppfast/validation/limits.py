@@ -11,7 +11,8 @@ MAX_TEXT_CHARACTERS = 20_000_000
 MAX_TEXT_PARTS = 500_000  # of each kind: lines, sentences, pieces of markup
 MAX_ROW_CHARACTERS = 5_000_000
 MAX_TABLE_CELLS = 100_000_000
-# Text packs some four to one; a gzip file may pass this ratio only while it is still small.
+# Text compresses by a factor of about 4. A gzip file is refused if it expands by more than this
+# ratio, and also to more than this many bytes.
 MAX_GZIP_RATIO, GZIP_ALLOWANCE = 100, 32_000_000
 
 
@@ -25,7 +26,7 @@ def check_text_size(n_characters: int, name: str = "the text") -> None:
 
 
 def within_limit(parts: Iterable[Part], kind: str) -> Iterator[Part]:
-    """Pass on the parts of a text, which cost memory however short they are, up to the limit."""
+    """Yield the parts of a text, and raise if there are too many. Even short ones take memory."""
     stream = iter(parts)
     yield from islice(stream, MAX_TEXT_PARTS)
     for _ in stream:

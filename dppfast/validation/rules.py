@@ -31,31 +31,34 @@ def as_rules(
         and groups is quotas is None
     ):
         return NO_RULES
-    forced, barred = as_items(include, n_items, "include"), as_items(exclude, n_items, "exclude")
-    if len(both := np.intersect1d(forced, barred)):
+    included = as_items(include, n_items, "include")
+    excluded = as_items(exclude, n_items, "exclude")
+    if len(both := np.intersect1d(included, excluded)):
         raise ValueError(f"Item {both[0]} is both included and excluded. Name it only once.")
-    if not len(forced) <= size <= n_items - len(barred):
+    if not len(included) <= size <= n_items - len(excluded):
         raise ValueError(
-            f"size={size} counts the {len(forced)} included items, and {len(barred)} of the "
-            f"{n_items} are excluded, so choose a size from {len(forced)} to "
-            f"{n_items - len(barred)}."
+            f"size={size} counts the {len(included)} included items, and {len(excluded)} of the "
+            f"{n_items} are excluded, so choose a size from {len(included)} to "
+            f"{n_items - len(excluded)}."
         )
-    numbers, places, labels = as_quotas(groups, quotas, (n_items,), is_complete=True)
+    group_ids, group_quotas, labels = as_quotas(groups, quotas, (n_items,), is_complete=True)
     if labels:
-        taken = np.bincount(numbers[forced], minlength=len(places))
-        for group in np.flatnonzero(taken > places)[:1]:
+        taken = np.bincount(group_ids[included], minlength=len(group_quotas))
+        for group in np.flatnonzero(taken > group_quotas)[:1]:
             raise ValueError(
                 f"include has {taken[group]} items of the group {labels[group]!r}, whose quota is "
-                f"{places[group]}. Included items count toward a quota, so raise it."
+                f"{group_quotas[group]}. Included items count toward a quota, so raise it."
             )
-        places -= taken
-        n_free = np.bincount(np.delete(numbers, np.r_[forced, barred]), minlength=len(places))
-        if (supply := len(forced) + np.minimum(n_free, places).sum()) < size:
+        group_quotas -= taken
+        n_free = np.bincount(
+            np.delete(group_ids, np.r_[included, excluded]), minlength=len(group_quotas)
+        )
+        if (supply := len(included) + np.minimum(n_free, group_quotas).sum()) < size:
             raise ValueError(
                 f"The quotas allow only {supply} items, but size={size}. "
                 "Raise the quotas, or lower the size."
             )
-    return Rules(forced, barred, (numbers, places, *NO_LIMITS[2:]))
+    return Rules(included, excluded, (group_ids, group_quotas, *NO_LIMITS[2:]))
 
 
 def as_quotas(
@@ -64,7 +67,8 @@ def as_quotas(
     """Each item's group number, in this `shape`; each group's quota; and each group's label.
 
     One row of labels may serve a whole batch of pools. With no groups, all three are empty. With
-    `is_complete`, a mapping must name one of the labels. A pool of results may lack them all.
+    `is_complete`, `groups` covers the whole data set, so it is an error if a mapping names none of
+    its labels. A pool of search results may hold none of them by chance.
     """
     if (groups is None) != (quotas is None):
         raise ValueError(
@@ -73,14 +77,13 @@ def as_quotas(
         )
     if groups is None:
         return np.empty((*shape[:-1], 0), np.int64), NO_ITEMS, []
-    numbers, labels = as_labels(groups, len(shape))
-    numbers, n_items = _broadcast(numbers, shape, "groups needs one label"), shape[-1]
-    pairs, usual = (
-        (quotas.items(), n_items)
-        if hasattr(quotas, "items")
-        else ((), as_count(quotas, "quotas, if not a mapping,"))
-    )
-    known = {as_label(key): as_count(quota, f"quotas[{key!r}]") for key, quota in pairs}
+    group_ids, labels = as_labels(groups, len(shape))
+    group_ids, n_items = _broadcast(group_ids, shape, "groups needs one label"), shape[-1]
+    if hasattr(quotas, "items"):
+        known = {as_label(key): as_count(n, f"quotas[{key!r}]") for key, n in quotas.items()}
+        default = n_items
+    else:
+        known, default = {}, as_count(quotas, "quotas, if not a mapping,")
     if known and labels and known.keys().isdisjoint(labels):
         fault = (
             f"quotas names no label that is in groups: it has {next(iter(known))!r}, and groups "
@@ -90,8 +93,8 @@ def as_quotas(
             raise ValueError(fault)
         if labels != [None] and set(map(type, known)).isdisjoint(map(type, labels)):
             warn(fault)
-    places = [min(known.get(label, usual), n_items) for label in labels]
-    return numbers, np.array(places, np.int64), labels
+    group_quotas = [min(known.get(label, default), n_items) for label in labels]
+    return group_ids, np.array(group_quotas, np.int64), labels
 
 
 def as_labels(values: Any, ndim: int = 1) -> tuple[Indices, list[Any]]:

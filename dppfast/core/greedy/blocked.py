@@ -7,7 +7,8 @@ the highest gains. Their rows are then computed together. The loop on all items 
 pick, so a wrong prediction costs time, and never changes the result.
 
 For k picks of n items, the greedy rule takes about k kernel rows, O(n k²) further time and O(n k)
-memory. The farthest rule takes the same rows, O(n k) further time and O(n) memory.
+memory. The farthest rule takes the same rows, O(n k) further time and O(n) memory. `steps.py` names
+the papers that the rules come from.
 """
 
 import math
@@ -32,7 +33,7 @@ _MAX_LOOPED_ENTRIES = 2**17
 _CALL_WORK = 300_000
 # Predicting a block takes about this fraction of the work of computing it.
 _PREDICTION_WORK = 1 / 12
-# Multiplications between two pauses, at which Python can show progress and notice Ctrl-C.
+# Multiplications in one compiled call. Between calls, Python can show progress and notice Ctrl-C.
 _WORK_PER_CALL = 2 * 10**8
 _NO_ROWS = np.empty((0, 0))
 
@@ -49,7 +50,7 @@ class BlockedSelection:
     window : int or None
         A pick is conditioned only on the ``window - 1`` picks before it.
     rules : Rules
-        Their limits are used up. `include` and `exclude` are not read.
+        Each pick lowers their quotas and budget in place. `include` and `exclude` are not read.
     similarity : Similarity
         How to read S. Under DISTANCE it must read squared distances instead, with no noise.
     rule : int
@@ -96,13 +97,16 @@ class BlockedSelection:
     def run(self, given: Indices, count: int) -> Iterator[tuple[Indices, Floats]]:
         """Take the `given` items, then pick until there are `count` or no gain is left.
 
-        At each pause this yields all the picks so far, and their pivots: each one's gain, as a
-        fraction of its gain before any pick. Under DISTANCE a pivot is a squared distance instead.
+        After each call of the compiled loop, this yields all the picks so far and their pivots. A
+        pivot is the pick's gain, as a fraction of its gain before any pick. Under DISTANCE it is a
+        squared distance instead.
         """
         state, cursor, n_items = self.state, self._cursor, self.state.shape[1]
         picks, pivots = np.empty(count, np.int64), np.empty(count)
-        picks[: len(given)], pivots[:], cursor[CHOSEN] = given, -1.0, len(given)
-        block, n_done, n_wanted, start = self._first_block(count), 0, 2 * _MIN_ROWS // 3, 0
+        picks[: len(given)], cursor[CHOSEN] = given, len(given)
+        pivots.fill(-1.0)  # not known yet
+        block = self._first_block(count)
+        n_done, n_wanted, start = 0, 2 * _MIN_ROWS // 3, 0
         while True:
             stop = min(count, n_done + 1 + _WORK_PER_CALL // (n_items * (len(self._factor) + 20)))
             result = steps.advance(
@@ -119,9 +123,10 @@ class BlockedSelection:
             if result >= 0:
                 self._diagnose(np.append(picks[cursor[OLDEST] : cursor[DONE]], result))
                 block = self._first_block(count)
-            # The last pick's row would only check S, and cosines need no check.
             n_done = int(cursor[DONE])
-            n_done += n_done + 1 == count == int(cursor[CHOSEN]) and self._similarity.is_cosine
+            # The last pick's row is read only to check that S is semidefinite, which cosines are.
+            if self._similarity.is_cosine and n_done + 1 == count == int(cursor[CHOSEN]):
+                n_done = count
             yield picks[:n_done], pivots[:n_done]
             if result == steps.FINISHED or n_done == count:
                 return
@@ -138,20 +143,21 @@ class BlockedSelection:
 
     def _first_block(self, count: int) -> steps.Block:
         """A block of all rows, if they are in memory or quick to compute; else an empty block."""
-        matrix, cost, n_items = (
-            self._similarity.matrix,
-            self._similarity.entry_cost,
-            self.state.shape[1],
-        )
+        matrix = self._similarity.matrix
         if matrix is None:
+            cost, n_items = self._similarity.entry_cost, self.state.shape[1]
             is_small = cost and n_items**2 * (cost + 40) <= _CALL_WORK * min(count, 32)
             matrix = self._similarity.read(np.arange(n_items), ALL) if is_small else _NO_ROWS
         return self._block(np.arange(len(matrix)), as_readable(matrix), count)
 
     def _block(self, items: Indices, table: Array, count: int) -> steps.Block:
-        """The block of these items' kernel rows. This also makes room for them in the factor."""
+        """The `Block` for `table`, which holds the kernel rows of `items`.
+
+        This also enlarges the factor if necessary. `count` is the size of the whole selection.
+        """
         slots, dtype = np.zeros(self.state.shape[1], np.int64), double_type(table)
-        slots[items], old, depth = np.arange(1, len(items) + 1), self._factor, self._cursor[DEPTH]
+        slots[items] = np.arange(1, len(items) + 1)
+        old, depth = self._factor, self._cursor[DEPTH]
         n_rows = self._window or (count if self._rule == GREEDY else 1)
         if len(items) and len(old) < min(n_rows, max(depth + len(items), self._window or 0)):
             if self._rules.min_gain and not self._window:  # `count` may be far more than is needed
@@ -168,14 +174,14 @@ class BlockedSelection:
         return slots, table, old[:depth, items].conj().T @ old[:depth], depth
 
     def _next_items(self, picks: Indices, n_wanted: int) -> Indices:
-        """The items whose rows to read now: the pick that waits for its row, and likely others."""
+        """The items whose rows to read now: the next pick, and those that are likely to follow."""
         position, n_chosen = self._cursor[:2].tolist()
-        # Predictions of random picks are almost always right, so they pay under any kernel.
+        # Predictions of random picks are almost always right, so they save time with any kernel.
         cost = self._similarity.entry_cost or (100 if self._rules.random else 0)
-        # The cost of starting a product grows with the features, and so may a block's memory.
+        # With more features, a product has a higher fixed cost, so larger blocks are worthwhile.
         most = min(max(32, cost // 2), _MAX_GREEDY_ROWS if self._rule == GREEDY else _MAX_ROWS)
         count = min(n_wanted, len(picks) - position)
-        # Other predictions are mostly wrong at first, so they pay only in a long selection.
+        # Other predictions are mostly wrong at first, so only a long selection uses them.
         if (
             cost
             and (self._rules.random or len(picks) >= 5 * _MIN_ROWS)
@@ -194,7 +200,8 @@ class BlockedSelection:
         is_kept = scores > threshold * (1 + tie)
         # Of items that tie, the first ones are picked.
         is_kept[np.flatnonzero(scores >= threshold * (1 - tie))[:n_kept]] = is_kept[item] = True
-        table = self._read(kept := np.flatnonzero(is_kept), kept)
+        kept = np.flatnonzero(is_kept)
+        table = self._read(kept, kept)
         known = (self._factor[:depth, kept] if depth else _NO_ROWS).astype(double_type(table))
         picks, cursor = np.full(count, kept.searchsorted(item)), np.array([0, 1, 0, 0])
         steps.advance(
@@ -212,10 +219,8 @@ class BlockedSelection:
 
     def _diagnose(self, items: Indices) -> None:
         """Raise if S is indefinite on these items. Otherwise assume more noise, and start again."""
-        block, norms = (
-            finite_entries(self._read(items, items), items),
-            self._similarity.norms[items],
-        )
+        block = finite_entries(self._read(items, items), items)
+        norms = self._similarity.norms[items]
         block = block * norms * norms[:, None] if self._similarity.is_cosine else block.copy()
         np.fill_diagonal(block, norms * norms)
         check_semidefinite(block, eps=self._similarity.eps)

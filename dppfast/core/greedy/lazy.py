@@ -29,8 +29,9 @@ from dppfast.core.tiles import aligned_empty
 
 # Subtraction has lost four digits when a residual falls by this factor, so it is then recomputed.
 _REFRESH_BELOW = 1e-4
+# The rounding error of the square root of a residual. Gains that differ by less are tied.
 _ROUNDING = 1e-13
-# Multiplications between two pauses, at which Python can show progress and notice Ctrl-C.
+# Multiplications in one compiled call. Between calls, Python can show progress and notice Ctrl-C.
 _WORK_PER_CALL = 3 * 10**8
 _BLOCK_ENTRIES = 2**19
 # Up to this many picks times entries, the interpreter with BLAS is faster than loading Numba.
@@ -90,7 +91,7 @@ class LazyGreedy:
         features, noise, pivots = self._features, self._noise, np.zeros(len(given))
         items = start_table(self.inverse_norms, self.norms, self._root_ridge)
         depth = int(min(count, self._rank))
-        bounds, picks, steps = weights.copy(), np.empty(depth, np.int64), np.empty((depth, 3))
+        bounds, steps = weights.copy(), np.empty((depth, 3))
         vectors = aligned_empty((2, depth + 3, features.shape[1]), double_type(features))
         vectors[1] = 0
         n_taken = 0  # a given item that depends on the earlier ones gets no axis
@@ -98,7 +99,7 @@ class LazyGreedy:
             if n_taken < depth and _take(features, item, items, vectors, steps, n_taken, noise):
                 pivots[position] = steps[n_taken, _PIVOT]
                 n_taken += 1
-        picks = picks[: n_taken + count - len(given)]
+        picks = np.empty(min(depth, n_taken + count - len(given)), np.int64)
         # Lazy updates are slow in the interpreter. There, BLAS updates all items after each pick.
         is_stepwise = not is_compiling() and depth * features.size <= _MAX_INTERPRETED_WORK
         n_picked, n_updated, is_over = n_taken, 0, False
@@ -135,6 +136,15 @@ class LazyGreedy:
         """Update `items` and `bounds` for the directions from `start` on, by matrix products.
 
         An item whose residual would lose too many digits is left for `advance` to recompute.
+
+        Parameters
+        ----------
+        weights, items, bounds
+            As in `advance`. `items` and `bounds` are updated.
+        directions : ndarray of shape (n_picked, n_features)
+            The direction of each pick so far.
+        start : int
+            The number of picks at the previous call.
         """
         lost, step = np.empty(len(items)), _BLOCK_ENTRIES // max(directions.shape) + 1
         for first in range(0, len(items), step):
@@ -324,7 +334,8 @@ def _advance_cost(
     """The microseconds that the interpreter needs for a call of `advance` with these arguments."""
     if len(picks) > n_picked + 1:
         return _picks_cost(features, len(picks))
-    # One pick: a scan, the update by BLAS that follows, and the items that the last one left stale.
+    # One pick costs a scan of the items, an update by BLAS, and an update of each item that the
+    # previous BLAS update skipped.
     is_stale = (items[:, _SEEN] < n_picked) & (items[:, _RESIDUAL] > 0) & (bounds > 0)
     scans = len(items) * (0.4 + (len(limits[0]) + len(limits[2]) > 0)) + features.size / 1000
     return float(scans + (np.count_nonzero(is_stale) + 1) * (60 + 25 * n_picked))
@@ -364,13 +375,13 @@ def advance(
     picks : ndarray of shape (n_picks,)
         Is filled from position `n_picked` on.
     limits : tuple
-        See `Limits`. Picks use them up.
+        See `Limits`. The quotas and the budget are updated.
     n_picked : int
         The number of picks so far.
     noise : float
         The relative error of a row.
     max_work : int
-        When to pause.
+        The number of multiplications after which to return early.
 
     Returns
     -------
@@ -397,7 +408,7 @@ def advance(
                     if work > max_work:
                         return n_picked, False
                     work += 2 * (n_picked - seen + 4) * (n_features + 16)
-                    pair = i, min(i ^ 1, n_items - 1)
+                    pair = i, min(i ^ 1, n_items - 1)  # an adjacent item is updated along with i
                     lost = _explained(features, i, pair[1], items, directions, seen, n_picked)
                     for side in range(2):
                         j = pair[side]
@@ -444,7 +455,7 @@ def from_pools(
     qualities : ndarray of shape (n_pools, n_items)
         The items' qualities.
     limits : tuple
-        As `Limits`, but each array has a row for each pool. They are used up.
+        As `Limits`, but each array has a row for each pool. The quotas and budgets are updated.
 
     Returns
     -------
@@ -454,10 +465,8 @@ def from_pools(
         Their number. It is `UNFINISHED` if the pool is not finite, or if its gains reach zero too
         soon. The caller must then select from that pool alone.
     """
-    picks, counts = (
-        np.empty((len(pools), size), np.int64),
-        np.full(len(pools), UNFINISHED, np.int64),
-    )
+    picks = np.empty((len(pools), size), np.int64)
+    counts = np.full(len(pools), UNFINISHED, np.int64)
     vectors = aligned_empty((2, min(size, pools.shape[2]) + 3, pools.shape[2]), double_type(pools))
     _select_each(
         as_readable(pools), qualities, limits, vectors, feature_noise(pools), picks, counts

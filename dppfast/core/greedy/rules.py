@@ -19,7 +19,7 @@ NO_LIMITS: Limits = NO_ITEMS, NO_ITEMS, np.empty(0), np.empty(0)
 class Rules(NamedTuple):
     """The options of a selection that do not change L."""
 
-    include: Indices = NO_ITEMS  # these come first, and are not charged to the limits
+    include: Indices = NO_ITEMS  # these come first, and do not lower the quotas or the budget
     exclude: Indices = NO_ITEMS
     limits: Limits = NO_LIMITS
     random: np.random.Generator | None = None  # draw each pick in proportion to its gain
@@ -32,7 +32,7 @@ NO_RULES = Rules()
 
 
 def restricted(limits: Limits, items: Indices | slice) -> Limits:
-    """A copy of the limits for a selection among these items. Using it up leaves `limits` alone."""
+    """The limits for a selection among these items, with copies of the quotas and the budget."""
     groups, quotas, costs, budget = limits
     return (
         groups[items] if len(groups) else groups,
@@ -52,6 +52,7 @@ def fits(limits: Limits, item: int) -> bool:
 
 @inlined
 def _charge(limits: Limits, item: int) -> None:
+    """Subtract 1 from the quota of the item's group, and the item's cost from the budget."""
     groups, quotas, costs, budget = limits
     if len(groups):
         quotas[groups[item]] -= 1
@@ -60,6 +61,7 @@ def _charge(limits: Limits, item: int) -> None:
 
 
 def _scan_cost(limits: Limits, weights: Floats) -> float:
+    """The microseconds that the interpreter needs for `drop_disallowed`."""
     return len(weights) if len(limits[0]) or len(limits[2]) else 3.0
 
 
@@ -74,7 +76,7 @@ def drop_disallowed(limits: Limits, weights: Floats) -> None:
 
 @compiled(cost=lambda limits, item, weights: _scan_cost(limits, weights))
 def record_pick(limits: Limits, item: int, weights: Floats) -> None:
-    """Charge a pick to the limits. Set its weight to zero, and those of the items it rules out."""
+    """Subtract a pick from the limits. It, and each item that no longer fits, gets weight zero."""
     weights[item] = 0.0
     _charge(limits, item)
     drop_disallowed(limits, weights)
@@ -82,7 +84,7 @@ def record_pick(limits: Limits, item: int, weights: Floats) -> None:
 
 @compiled(cost=lambda limits, order, count: 2.0 * len(order))
 def first_that_fit(limits: Limits, order: Indices, count: int) -> Indices:
-    """The first `count` items of `order` that the limits allow, or fewer. Each is charged."""
+    """The first `count` items of `order` that the limits allow, or fewer. `limits` is updated."""
     picks, n_picked = np.empty(count, np.int64), 0
     for item in order:
         if n_picked < count and fits(limits, item):

@@ -46,27 +46,21 @@ def from_features(
     ridge: float = 0.0,
     window: int | None = None,
     *,
-    cosine: bool = False,
     noise: float = 0.0,
     rules: Rules = NO_RULES,
-    gains: Floats | None = None,
 ) -> Indices:
-    """Greedy picks for S = features featuresᴴ, or with `cosine` for the cosines of the rows.
+    """Greedy picks for S = features featuresᴴ.
 
     Parameters
     ----------
     features : ndarray or CSR matrix of shape (n_items, n_features)
         Real or complex.
-    size, quality, ridge, window, rules, gains
+    size, quality, ridge, window, rules
         As in `Request`.
-    cosine : bool, default=False
-        Scale each row to length 1.
     noise : float, default=0.0
         The error of a row relative to its length, if that exceeds the rounding of its type.
     """
-    return Request(size, quality, ridge, window, rules, gains).from_features(
-        features, cosine, noise
-    )
+    return Request(size, quality, ridge, window, rules, None).from_features(features, noise=noise)
 
 
 def from_rows(
@@ -116,10 +110,11 @@ class Request(NamedTuple):
     def from_features(
         self, features: Any, cosine: bool = False, noise: float = 0.0, zero_norm: float = 0.0
     ) -> Indices:
-        """The picks for S = features featuresᴴ. The first arguments are those of `from_features`.
+        """The picks for S = features featuresᴴ, or with `cosine` for the cosines of the rows.
 
-        By default a row of zeros has no gain. With `cosine` and a `zero_norm` of 1, it is instead
-        treated as a unit vector that is orthogonal to all other rows.
+        `features` and `noise` are as in the function `from_features`. By default a row of zeros has
+        no gain. With `cosine` and a `zero_norm` of 1, it is instead treated as a unit vector that
+        is orthogonal to all other rows.
         """
         noise, rules = max(noise, feature_noise(features)), self.rules
         if hasattr(features, "toarray") and features.shape[1] > self.size:
@@ -134,11 +129,10 @@ class Request(NamedTuple):
         )
         # With many included items, it is faster to condition on them all at once by whitening. That
         # does not give their gains, it copies the features, and it needs a ridge that is not tiny.
-        has_many_included = (
-            is_lazy and self.gains is None and len(rules.include) > max(dense.shape[1], 64)
-        )
         if (
-            has_many_included
+            is_lazy
+            and len(rules.include) > max(dense.shape[1], 64)
+            and self.gains is None
             and dense.size < 2**27
             and math.hypot(*lazy.norms[rules.include]) < 1e4 * math.sqrt(self.ridge)
         ):
@@ -167,7 +161,8 @@ class Request(NamedTuple):
         """As `from_similarity`. `report` is called now and then with the number of picks."""
         size, quality, ridge, window, rules, gains = self
         lengths = np.hypot(similarity.norms, math.sqrt(ridge)) if ridge else similarity.norms
-        if not (top := lengths[lengths.argmax()]) < math.inf:
+        top = lengths[lengths.argmax()]  # faster than `max` on a short array
+        if not top < math.inf:
             raise ValueError(
                 f"The similarity of item {lengths.argmax()} with itself overflows, or is NaN. "
                 "Divide the input by a constant, or remove that item."
@@ -178,13 +173,11 @@ class Request(NamedTuple):
             drop_disallowed(rules.limits, weights)
         window = window if window and window < size else None
         engine = partial(BlockedSelection, lengths, ridge, window, rules)
-        rule, source = FARTHEST if rules.is_farthest else GREEDY, similarity
         if similarity.distances and self.compares_distances():
-            rule, weights, source = (
-                DISTANCE,
-                np.sign(weights),
-                similarity._replace(read=similarity.distances, noise=0.0),
-            )
+            rule, source = DISTANCE, similarity._replace(read=similarity.distances, noise=0.0)
+            weights = np.sign(weights)
+        else:
+            rule, source = (FARTHEST if rules.is_farthest else GREEDY), similarity
 
         def gains_of(picks: Indices, pivots: Floats) -> Floats:
             with np.errstate(over="ignore"):
@@ -250,9 +243,10 @@ class Request(NamedTuple):
                 break
             selection = engine(unlike_picks if unlike_picks.any() else weights, skips_copies=True)
             for so_far, _ in selection.run(given, len(given) + self.size - n_picked):
-                report(n_picked + len(new := so_far[len(given) :]))
-            rounds.append(new)
-            given, unlike_picks, n_picked = NO_ITEMS, selection.state[WEIGHT], n_picked + len(new)
+                report(n_picked + len(so_far) - len(given))
+            rounds.append(so_far[len(given) :])
+            n_picked += len(rounds[-1])
+            given, unlike_picks = NO_ITEMS, selection.state[WEIGHT]
         if n_picked < self.size:
             order = (rules.random.permutation if rules.random else np.arange)(len(weights))
             if self.quality is not None:

@@ -2,7 +2,8 @@
 
 Items that have the same neighbours are equally good picks. So a few candidates for each pick serve
 about as well as all the items, and the cost hardly grows with their number: k picks take
-O(k² n_features + k³) time and O(k²) memory.
+O(k² n_features + k³) time and O(k²) memory. The shortlist is drawn by priority sampling (Duffield,
+Lund and Thorup 2007), with a fixed sequence in place of random numbers.
 """
 
 import math
@@ -15,7 +16,7 @@ from dppfast.core.greedy.rules import NO_ITEMS, Rules, first_that_fit, restricte
 from dppfast.core.greedy.selection import Request
 from dppfast.core.neighbors import neighbor_features
 
-# Candidates and anchors for each pick. On Banking77, fewer cost accuracy, and more gain little.
+# Candidates and anchors for each pick. On Banking77, fewer lower the accuracy; more hardly help.
 _CANDIDATES, _ANCHORS = 12, 8
 # The fewest candidates, and the fewest anchors, whatever the size.
 _MIN_COUNT = 1024
@@ -26,7 +27,7 @@ _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
 def from_neighbors(X: Any, gamma: float | None, request: Request) -> Indices:
-    """The picks under the neighbors kernel of the rows of X. `gamma` replaces its own width."""
+    """The picks under the neighbors kernel of the rows of X. `gamma` is as in `Neighbors`."""
     n_items, size, quality, rules = X.shape[0], request.size, request.quality, request.rules
     counts = [min(max(each * size, _MIN_COUNT), n_items) for each in (_CANDIDATES, _ANCHORS)]
     shrink = min(math.sqrt(_MAX_ENTRIES / math.prod(counts)), 1.0)
@@ -48,7 +49,7 @@ def from_neighbors(X: Any, gamma: float | None, request: Request) -> Indices:
 def shortlist(n_items: int, count: int, size: int, quality: Floats | None, rules: Rules) -> Indices:
     """The sorted indices of the included items, and of about `count` others to pick `size` from.
 
-    Most are a fixed sample in proportion to squared quality (priority sampling), in which a group's
+    Most are a fixed sample in proportion to squared quality, in which a group's
     count is limited in proportion to its quota. The items of highest quality are added, and a few
     from every group.
 

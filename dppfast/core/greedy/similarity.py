@@ -16,7 +16,7 @@ from dppfast.core.arrays import (
     stored_precision,
     widened,
 )
-from dppfast.core.distances import squared_distances
+from dppfast.core.distances import LEAST_ACCURATE, squared_distances
 from dppfast.core.native.jit import compiled, is_compiling
 from dppfast.core.native.loops import double, every, squared, summed
 from dppfast.core.spectra.factor import split_sparse_rows
@@ -33,9 +33,6 @@ NOISE_MARGIN = 8.0
 _PART_ENTRIES = 2**18
 # With more entries than this, dense rows are worth compiled code, or single precision.
 _LARGE_ENTRIES = 2**21
-# A squared distance from dot products is computed again from differences, if it is below this
-# fraction of the sum of the two squared lengths.
-_LEAST_ACCURATE = 1 / 32
 _NO_LENGTHS = np.empty(0), np.empty(0)
 
 
@@ -47,12 +44,12 @@ class Similarity(NamedTuple):
     noise: float  # the error of an entry, relative to the product of its two norms
     norm_noise: float = FEATURE_NOISE  # the relative error of a norm
     is_cosine: bool = False  # `read` gives cosines, and S is known to be semidefinite
-    # The approximate multiplications for one entry. With 0, for unknown, no picks are predicted.
+    # About how many multiplications one entry takes. 0 means unknown, and turns prediction off.
     entry_cost: int = 0
     matrix: Array | None = None  # all that `read` can give, if that is in memory already
     eps: float = 0.0  # the precision in which the entries were stored
-    distances: Reader | None = None  # for the RBF kernel: the squared distances, and gamma
-    gamma: float = 0.0
+    distances: Reader | None = None  # for the RBF kernel, reads the squared distances
+    gamma: float = 0.0  # for the RBF kernel
 
 
 def of_entries(
@@ -81,7 +78,7 @@ def of_entries(
 
 
 def of_function(function: Any, points: Any, diagonal: Array, noise: float) -> Similarity:
-    """A `KernelFunction` of the rows of `points`, whose `diagonal` is known."""
+    """The similarity that a `KernelFunction` gives to the rows of `points`. See `of_entries`."""
 
     def read(items: Indices, columns: Indices | slice) -> Array:
         others = points if columns is ALL else points[columns]
@@ -142,7 +139,8 @@ def of_sparse_features(features: Any, cosine: bool, zero_norm: float, noise: flo
         if len(items) > 1 or columns is not ALL:
             return np.asarray((units[columns].conj() @ units[items].T).T.toarray(order="C"))
         # For one row, a dense vector is much faster than a product of sparse matrices.
-        where, vector = slice(*units.indptr[items[0] :][:2]), np.zeros(units.shape[1], units.dtype)
+        where = slice(units.indptr[items[0]], units.indptr[items[0] + 1])
+        vector = np.zeros(units.shape[1], units.dtype)
         vector[units.indices[where]] = units.data[where].conj()
         return np.asarray((units @ vector).conj()[None])
 
@@ -162,7 +160,8 @@ def of_rbf(points: Any, gamma: float, allows_single: bool) -> Similarity:
 
     @cache
     def centred() -> tuple[Array, Floats]:
-        # Found once, where `squared_distances` would centre a copy of all the rows in every call.
+        """A centre for the rows, and each row's squared distance from it."""
+        # These are found once, whereas `squared_distances` centres a copy of the rows in each call.
         # A median ignores outliers, and one that is a value of the data keeps integers exact.
         sample = np.sort(points[:: len(points) // 63 + 1], axis=0)
         centre = sample[None, len(sample) // 2]
@@ -172,10 +171,8 @@ def of_rbf(points: Any, gamma: float, allows_single: bool) -> Similarity:
     def distances(items: Indices, columns: Indices | slice, factor: float = 1.0) -> Array:
         if hasattr(points, "toarray") or not _may_compile(points):
             return squared_distances(points[items], points[columns]) * factor
-        rows, others = (
-            points.take(items, 0),
-            points if columns is ALL else as_readable(points[columns]),
-        )
+        rows = points.take(items, 0)
+        others = points if columns is ALL else as_readable(points[columns])
         if len(items) == 1:
             return _distances(rows, others, np.empty((1, len(others))), *_NO_LENGTHS, factor)
         centre, lengths = centred()
@@ -206,14 +203,18 @@ def as_readable(array: Array) -> Array:
 
 
 def _entry_cost(rows: Any) -> int:
-    """About the multiplications for one entry. A stored value of a sparse row counts ten times."""
+    """About how many multiplications one entry takes. Each stored sparse value counts as ten."""
     return int(
         20 + (rows.shape[1] if isinstance(rows, np.ndarray) else 10 * rows.nnz / rows.shape[0])
     )
 
 
 def _working_type(rows: Array, sizes: Floats) -> Any:
-    """The rows' own type if they are many and float32 can hold the `sizes`, or else double."""
+    """The type in which to multiply the rows.
+
+    It is their own type if the matrix is large, and the magnitudes in `sizes` are well within the
+    range of float32. Otherwise it is double precision.
+    """
     fits = np.all((sizes == 0) | ((sizes > 1e-20) & (sizes < 1e30)))
     return rows.dtype if fits and rows.size > _LARGE_ENTRIES else double_type(rows)
 
@@ -269,7 +270,7 @@ def _distances(
         for j in range(len(others)):
             total = lengths[i] + other_lengths[j] if len(lengths) else np.inf
             distance = total - 2 * double(block[i, j])
-            if not distance > _LEAST_ACCURATE * total:
+            if not distance > LEAST_ACCURATE * total:
                 distance = 0.0
                 for f in every(rows.shape[1]):
                     distance += squared(double(rows[i, f]) - double(others[j, f]))

@@ -11,7 +11,7 @@ greedy rule randomly pivoted Cholesky (Chen, Epperly, Tropp and Webber 2025).
 """
 
 import math
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -46,9 +46,11 @@ _HUGE, _TINY = 1e300, 1e-300
 # The rule; the window, or 0; the error of a residual; the relative error of a norm; whether picks
 # are drawn at random; and whether a pick rules out its copies, which the greedy rule never does.
 Settings: TypeAlias = tuple[int, int, float, float, bool, bool]
-# Kernel rows that are at hand: each item's row in the table, counted from 1, or else 0; the table;
-# the part of each row that the first rows of the factor explain; and the number of those rows.
-# The third array may be empty, if that number is zero.
+# Kernel rows that have been computed. The four parts are:
+#   slots      for each item, its row in the table, counted from 1; or 0 if it has none
+#   table      the kernel rows, of shape (n_rows, n_items)
+#   explained  the part of each row that the start of the factor explains; empty if `first` is 0
+#   first      the number of rows of the factor that `explained` accounts for
 Block: TypeAlias = tuple[Indices, Array, Array, int]
 
 
@@ -100,8 +102,19 @@ def reset(state: Floats) -> None:
         state[_RESIDUAL, i] = state[_GROWTH, i] = state[_START, i]
 
 
-def _advance_cost(state: Floats, factor: Array, block: Block, picks: Indices, *rest: Any) -> float:
-    _, cursor, stop, (groups, _, costs, _), settings = rest
+def _advance_cost(
+    state: Floats,
+    factor: Array,
+    block: Block,
+    picks: Indices,
+    pivots: Floats,
+    cursor: Indices,
+    stop: int,
+    limits: Limits,
+    settings: Settings,
+) -> float:
+    """The microseconds that the interpreter needs for a call of `advance` with these arguments."""
+    groups, _, costs, _ = limits
     n_steps = min(stop - cursor[DONE], len(block[1])) + 0.5
     n_rows = min(stop - block[3], len(factor)) * (10 if settings[1] else 1)
     per_item = 0.1 + n_rows / 500 + (len(groups) + len(costs) > 0)
@@ -130,7 +143,7 @@ def advance(
         Is filled with the rows of the Cholesky factor. Under the other rules it has one row, or
         one for each pick in the window, which holds the residuals given that pick alone.
     block : tuple
-        The kernel rows that are at hand; see `Block`.
+        The kernel rows that have been computed; see `Block`.
     picks : ndarray of shape (size,)
         Is filled with the picks. Those before ``cursor[CHOSEN]`` are already decided.
     pivots : ndarray of shape (size,)
@@ -140,7 +153,7 @@ def advance(
     stop : int
         The number of picks at which to pause.
     limits, settings : tuple
-        See `Limits` and `Settings`. Picks use up the limits.
+        See `Limits` and `Settings`. The quotas and the budget are updated.
 
     Returns
     -------
@@ -193,6 +206,7 @@ def _choose(state: Floats, settings: Settings) -> int:
         lowest = (_CLEARLY_NEGATIVE - 10 * noise) * growth[i] - floors[i]
         is_negative = residuals[i] + (weights[i] == 0) * ridges[i] < lowest
         residual = residuals[i] * (residuals[i] > noise * growth[i])
+        # The square root of a negative number gives the NaN.
         scores[i] = abs(weights[i] * np.sqrt(residual + ridges[i] - 2 * is_negative))
     # Non-negative numbers and NaN sort as their bits do, and integers compare faster.
     best = int(scores.view(np.int64).argmax())

@@ -48,12 +48,15 @@ def normalise_diagonal(log_values: Floats, size: int | None) -> tuple[float, Flo
 
 def _from_eigenpairs(log_values: Floats, vectors: Array, size: int | None) -> tuple[float, Floats]:
     """As `Similarity.normalise`, for the L that has these log eigenvalues and eigenvectors."""
-    log_total, drawn = normalise_diagonal(log_values, size)
-    return log_total, np.abs(vectors) ** 2 @ drawn
+    log_total, probabilities = normalise_diagonal(log_values, size)
+    return log_total, np.abs(vectors) ** 2 @ probabilities
 
 
 class Similarity:
-    """A positive semidefinite matrix S, kept without a copy, whose DPP is normalised many times."""
+    """A positive semidefinite matrix S, for which the normaliser is needed under many qualities.
+
+    The matrix is not copied.
+    """
 
     def __init__(self, matrix: Array) -> None:
         self.matrix = matrix

@@ -1,4 +1,8 @@
-"""The negative log-likelihood of observed subsets under a log-linear quality."""
+"""The negative log-likelihood of observed subsets under a log-linear quality.
+
+The loss and its gradient are those of Kulesza and Taskar (2011). They take O(n³) time for each
+ground set of n items; see `likelihood.py`.
+"""
 
 from collections import Counter
 from typing import Any
@@ -71,7 +75,7 @@ class Loss:
         ]
 
     def __call__(self, weights: Floats, only: int | None = None) -> tuple[float, Floats]:
-        """Return the loss and its gradient, or unbiased estimates from the ground set `only`."""
+        """Return the loss and its gradient, or estimate both from the ground set number `only`."""
         coef, intercept = weights[:-1], weights[-1]
         positions = range(len(self.ground_sets)) if only is None else [only]
         total, gradient = 0.0, np.zeros(len(weights))
@@ -136,9 +140,9 @@ class Loss:
             correlation = curvature[np.ix_(varies, varies)] * scale * scale[:, None]
             np.fill_diagonal(correlation, 1.0)
             values, vectors = np.linalg.eigh(correlation)
-            seen = values > 1e-13
-            basis = np.zeros((n_features, seen.sum()))
-            basis[varies] = scale[:, None] * vectors[:, seen] / np.sqrt(values[seen])
+            is_kept = values > 1e-13
+            basis = np.zeros((n_features, is_kept.sum()))
+            basis[varies] = scale[:, None] * vectors[:, is_kept] / np.sqrt(values[is_kept])
         # The intercept moves with each coefficient, so that the mean log-quality is unchanged.
         blocks = [[basis, None], [-(mean @ basis)[None], [[0 if self.fixed_size else total**-0.5]]]]
         return sparse.block_array(blocks, format="csr")

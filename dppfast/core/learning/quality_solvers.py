@@ -2,7 +2,8 @@
 
 Both work in the coordinates that `Loss.whitening` gives. So neither the scale of the features nor
 their correlation slows them, and `tol` means the same on any data. A step of L-BFGS, or a pass of
-SGD, costs O(n³) for each ground set of n items.
+SGD, costs O(n³) for each ground set of n items. L-BFGS (Liu and Nocedal 1989) is SciPy's, and the
+step size of SGD follows AdaGrad (Duchi, Hazan and Singer 2011).
 """
 
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from dppfast.core.learning.quality_loss import GroundSet, Loss
 # The whitening is recomputed after this many steps: soon at first, when the Hessian changes most.
 _FIRST_STEPS = 4
 _LATER_STEPS = 50
+# SGD stops after this many passes in a row without progress.
 _SGD_PATIENCE = 5
 
 
@@ -70,8 +72,9 @@ def lbfgs(loss: Loss, max_iter: int, tol: float) -> Solution:
 def sgd(loss: Loss, max_iter: int, tol: float, seed: int) -> Solution:
     """Minimise by SGD, until several passes in a row lower the loss by less than `tol`.
 
-    Each step uses one ground set. The step size shrinks with the gradients seen so far (AdaGrad's
-    rule), and is halved after a pass that gains too little. A pass's result is its mean iterate.
+    Each step uses one ground set. The step size is divided by the root of the sum of the squared
+    gradients so far, and is halved after a pass that lowers the loss too little. The result of a
+    pass is the mean of the weights after each of its steps.
     """
     generator = np.random.default_rng(seed)
     best = weights = loss.first_guess()

@@ -10,7 +10,7 @@ from numba.core import event
 from numba.core.registry import cpu_target
 
 from dppfast.core.native import intrinsics
-from dppfast.core.native.cache import SealedCache
+from dppfast.core.native.cache import CheckedCache
 
 # Enough to vectorise sums. Full fastmath would also assume that NaN and infinity never occur.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
@@ -26,7 +26,7 @@ def cached(function: Callable[..., Any], stamp: bytes | None) -> Any:
     dispatcher = numba.njit(**_OPTIONS)(function)
     if stamp is not None:
         with suppress(Exception):  # no writable folder, or a Numba whose cache works differently
-            dispatcher._cache = SealedCache(function, stamp)
+            dispatcher._cache = CheckedCache(function, stamp)
     return dispatcher
 
 

@@ -28,17 +28,16 @@ class Lanes(types.Type):
         super().__init__(name=f"Lanes({self.scalar})")
 
 
+@register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
+    """How LLVM holds lanes: as an array of one vector, or of two if they are complex."""
+
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         super().__init__(manager, lanes, ir.ArrayType(_VECTOR, lanes.n_parts))
 
 
-register_model(Lanes)(_LanesModel)
-
-
-def _operation(typer: Callable[..., Any]) -> Any:
-    """Make `typer` callable from compiled code, which leaves out its first argument."""
-    return intrinsic(typer)
+# Numba's decorator, with a type annotation. Compiled callers leave out the first argument.
+_operation: Callable[[Callable[..., Any]], Any] = intrinsic
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:

@@ -110,12 +110,12 @@ class _TwoForms(partial[Any]):
 class _EntryPoint(_TwoForms):
     """A function that Python calls. Each call asks the `policy` which form to run."""
 
-    cost: Callable[..., float] | None = None
+    cost: Callable[..., float]
 
     def __call__(self, /, *arguments: Any) -> Any:
         if _IS_INTERPRETING.get():  # the interpreted caller's cost includes this call
             return self.func(*arguments)
-        if not policy.is_compiling and policy.interprets(self._cost_of(arguments)):
+        if not policy.is_compiling and policy.interprets(self.cost(*arguments)):
             return self._interpret(arguments)
         try:
             return (self._built or self.compiled_form())(*arguments)
@@ -134,19 +134,16 @@ class _EntryPoint(_TwoForms):
         finally:
             _IS_INTERPRETING.reset(token)
 
-    def _cost_of(self, arguments: tuple[Any, ...]) -> float:
-        return np.inf if self.cost is None else self.cost(*arguments)
 
-
-def compiled(cost: Callable[..., float] | None = None) -> Callable[[Function], Function]:
+def compiled(cost: Callable[..., float] = lambda *_: np.inf) -> Callable[[Function], Function]:
     """Declare a function that is compiled on first use, is cached on disk, and releases the GIL.
 
     Parameters
     ----------
     cost : callable, optional
         Takes the function's arguments, and estimates the microseconds that the interpreter would
-        need for them. It should err on the high side. Without it, a call from Python is always
-        compiled.
+        need for them. It should err on the high side. The default is infinite, so that a call
+        from Python is always compiled.
     """
 
     def decorate(function: Function) -> Function:
@@ -165,5 +162,5 @@ def inlined(function: Function) -> Function:
 
 
 def primitive(function: Function) -> Function:
-    """Declare the NumPy form of a basic operation. The compiler has one of the same name."""
+    """Declare the NumPy form of a basic operation. `intrinsics.py` has its compiled form."""
     return cast(Function, _TwoForms(function, lambda: _compiler().primitive(function.__name__)))

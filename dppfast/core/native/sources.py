@@ -8,14 +8,14 @@ from functools import cache
 from pathlib import Path
 
 _ROOT = Path(__file__).parents[3]
-# Parsing the files properly would slow every start. A test compares this with the parser.
-# The top of the package is left out: it names every module, and holds nothing that is compiled.
+# Imports are found by a pattern, since `ast` would slow every start. A test compares the two.
+# `dppfast/__init__.py` is not followed: it names every module, and holds nothing that is compiled.
 _IMPORT = re.compile(rb"\n *(?:from|import) (dppfast\.[\w.]+)(?: import (\([^)]*\)|.*))?")
 
 
 @cache
 def _read(module: str) -> tuple[bytes, frozenset[str]]:
-    """A digest of one of our modules and the names that it imports; nothing for any other name."""
+    """The digest of a module's source, and the names it imports. Both are empty with no file."""
     stem = os.path.join(_ROOT, *module.split("."))
     for path in (f"{stem}.py", os.path.join(stem, "__init__.py")):
         with suppress(FileNotFoundError, NotADirectoryError), open(path, "rb") as file:

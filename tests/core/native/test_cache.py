@@ -22,12 +22,12 @@ from dppfast.toy_constant import (
 def step():
     return STEP
 """,
-    "toy_kernel": """
+    "toy_function": """
 from dppfast.core.native.jit import compiled
 from dppfast.toy_helper import step
 
 @compiled()
-def kernel(x):
+def function(x):
     return x + step()
 """,
     "toy_bystander": "",
@@ -36,7 +36,7 @@ def kernel(x):
 
 @pytest.fixture
 def start(tmp_path, monkeypatch):
-    """A function that imports a small kernel from `tmp_path` afresh, as a new process would."""
+    """Imports a small compiled function from `tmp_path` again, as a new process would."""
     (folder := tmp_path / "dppfast").mkdir()
     for name, source in SOURCES.items():
         (folder / f"{name}.py").write_text(source)
@@ -51,21 +51,21 @@ def start(tmp_path, monkeypatch):
             sys.modules.pop(f"dppfast.{name}", None)
             vars(dppfast).pop(name, None)
 
-    def fresh_kernel():
+    def fresh_function():
         forget()
-        return importlib.import_module("dppfast.toy_kernel").kernel
+        return importlib.import_module("dppfast.toy_function").function
 
-    yield fresh_kernel
+    yield fresh_function
     forget()
 
 
-def run(kernel, *arguments):
+def run(function, *arguments):
     """The results, and how many variants had to be compiled."""
-    return [kernel(x) for x in arguments], len(kernel.compiled_form().stats.cache_misses)
+    return [function(x) for x in arguments], len(function.compiled_form().stats.cache_misses)
 
 
-def files_of(kernel):
-    return sorted(Path(kernel.compiled_form().stats.cache_path).glob("toy_kernel*"))
+def files_of(function):
+    return sorted(Path(function.compiled_form().stats.cache_path).glob("toy_function*"))
 
 
 def test_a_change_two_imports_away_is_seen_and_no_other(start, tmp_path):
@@ -88,8 +88,8 @@ def test_a_process_that_outlives_an_upgrade_leaves_no_old_code_for_the_next(star
     [lambda _: b"", lambda data: data[:-99], lambda data: data.replace(b"ELF", b"FLE")[1:]],
 )
 def test_a_damaged_file_is_replaced(start, damage):
-    (kernel := start())(1)
-    (path,) = files_of(kernel)
+    (function := start())(1)
+    (path,) = files_of(function)
     path.write_bytes(damage(path.read_bytes()))
     assert run(start(), 1) == ([2], 1)
     assert run(start(), 1) == ([2], 0)
@@ -101,8 +101,8 @@ def test_a_full_disk_costs_only_the_cache(start, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(Path, "write_bytes", write_half)
-    assert run(kernel := start(), 1) == ([2], 1)
-    assert files_of(kernel) == []
+    assert run(function := start(), 1) == ([2], 1)
+    assert files_of(function) == []
 
 
 def test_variants_share_no_file_and_are_never_taken_for_each_other(start):
@@ -116,7 +116,7 @@ def test_variants_share_no_file_and_are_never_taken_for_each_other(start):
     assert run(start(), 1.0, 1j) == ([2, 1 + 1j], 2)
 
 
-def test_the_key_follows_every_import_that_a_kernel_can_reach():
+def test_the_key_follows_every_import_that_compiled_code_can_reach():
     paths = {name_of(path).removesuffix(".__init__"): path for path in PACKAGE.rglob("*.py")}
     compiling = [name for name, path in paths.items() if "\n@compiled(" in path.read_text("utf-8")]
     assert len(compiling) > 8
