@@ -43,7 +43,7 @@ def split_classes(y: Any, n_items: int) -> dict[Any, Indices]:
             f"A size by class needs y, with one label for each of the {n_items} items; got "
             f"{'None' if y is None else f'shape {numbers.shape}'}."
         )
-    if any(label is None or type(label).__name__ == "NAType" for label in labels):
+    if None in labels:
         raise ValueError("y has missing labels. Fill them in, or remove those items.")
     counts = np.bincount(numbers.ravel())
     members = np.split(np.argsort(numbers.ravel(), kind="stable"), np.cumsum(counts)[:-1])

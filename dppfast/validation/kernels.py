@@ -34,12 +34,18 @@ _NEGLIGIBLE, _SLIGHT, _ROUNDING = 1e-4, 0.05, 1e-13
 
 def check_kernel(kernel: Any) -> None:
     """Raise unless `kernel` is a callable or a known name."""
+    if callable(kernel):
+        return
+    if getattr(kernel, "ndim", 0):
+        raise ValueError(
+            "kernel must be a name or a function, but it is an array. Pass a similarity matrix as "
+            "X, with kernel='precomputed'."
+        )
     if kernel in _INDEFINITE:
         raise ValueError(
             f"kernel={kernel!r} is not positive semidefinite, so it defines no DPP. Try 'rbf'."
         )
-    if not callable(kernel):
-        check_choice(kernel, "kernel", (*FACTORED, "neighbors", "tanimoto", *_PAIRWISE, *MATRICES))
+    check_choice(kernel, "kernel", (*FACTORED, "neighbors", "tanimoto", *_PAIRWISE, *MATRICES))
 
 
 def marginal_conflict(kernel: Kernel, fault: str) -> ValueError:
@@ -58,6 +64,11 @@ def resolve_gamma(
     """
     if kernel == "neighbors" and params:
         raise ValueError("kernel='neighbors' takes no kernel_params. Its one setting is gamma.")
+    if gamma is None and kernel in _PAIRWISE and isinstance((params or {}).get("gamma"), str):
+        raise ValueError(
+            "A gamma in kernel_params must be a number. For 'scale' or 'median', use the argument "
+            "gamma, as in gamma='median'."
+        )
     if gamma is None or kernel not in (*_PAIRWISE, "neighbors"):
         return None
     if not isinstance(gamma, str):

@@ -145,7 +145,8 @@ def as_label(label: Any) -> Any:
     # A scalar of Arrow, or of NumPy, PyTorch and their like.
     if callable(convert := getattr(label, "as_py", None) or getattr(label, "item", None)):
         return as_label(convert())
-    return None if (label != label) is True else label
+    # NaN differs from itself. The NA of pandas does not, since every comparison with it gives NA.
+    return None if (label != label) is True or type(label).__name__ == "NAType" else label
 
 
 def as_budget(costs: Any, budget: Any, shape: tuple[int, ...]) -> tuple[Floats, Floats]:

@@ -170,3 +170,28 @@ def test_balanced_bagging(kernel):
     )
     for member in ensemble.fit(rows, y).estimators_:
         assert np.ptp(member[-1].tree_.value[0]) == 0  # the root holds both classes equally
+
+
+@pytest.mark.parametrize("container", [np.array, pd.DataFrame])
+def test_a_matrix_in_the_place_of_the_kernel(container):
+    with pytest.raises(ValueError, match="as X, with kernel='precomputed'"):
+        select(X, 3, kernel=container(gram(X)))
+    with pytest.raises(ValueError, match="as X, with kernel='precomputed'"):
+        DPPSampler(3, kernel=container(gram(X))).fit(X)
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "laplacian", "poly"])
+def test_a_named_gamma_in_kernel_params(kernel):
+    options = {"kernel": kernel, "kernel_params": {"gamma": "median"}}
+    with pytest.raises(ValueError, match="use the argument gamma"):
+        select(X, 3, **options)
+    with pytest.raises(ValueError, match="use the argument gamma"):
+        DPPSampler(3, **options).fit(X)
+
+
+@pytest.mark.parametrize("key", [None, np.nan, pd.NA])
+@pytest.mark.parametrize("dtype", [object, "string", "string[pyarrow]", "category"])
+def test_a_quota_for_missing_labels_holds_however_they_are_stored(dtype, key):
+    groups = pd.Series(["a", None] * 20, dtype=dtype)
+    expected = select(X, 5, exclude=range(1, 40, 2))
+    assert_array_equal(select(X, 5, groups=groups, quotas={key: 0, "a": 5}), expected)
