@@ -315,7 +315,15 @@ def _update_nearest(state: Floats, alone: Array, row: Array, item: int, settings
 
 @inlined
 def _slide(state: Floats, factor: Array, picks: Indices, cursor: Indices, rule: int) -> None:
-    """Take the oldest pick out of the window, and condition on the others alone."""
+    """Take the oldest pick out of the window, and condition on the others alone.
+
+    Parameters
+    ----------
+    state, factor, picks, cursor
+        As in `advance`. All but `picks` are updated.
+    rule : int
+        GREEDY, FARTHEST or DISTANCE.
+    """
     residuals, growth = state[_RESIDUAL], state[_GROWTH]
     reset(state)
     cursor[OLDEST] += 1

@@ -69,6 +69,7 @@ def _sum(builder: Any, vector: Any) -> Any:
 
 
 def _pointer(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
+    """An LLVM pointer to the `WIDTH` entries of `array` that start at a flat offset."""
     part = context.get_value_type(getattr(array_type.dtype, "underlying_float", array_type.dtype))
     start = builder.gep(context.make_array(array_type)(context, builder, array).data, [offset])
     run = ir.VectorType(part, WIDTH * Lanes(array_type.dtype).n_parts)
