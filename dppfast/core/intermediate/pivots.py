@@ -168,8 +168,26 @@ class Pivoting:
             running = np.cumsum(np.exp(log_gains - top))
             spots, uniforms = self._rng.random((2, _MOST_PROPOSED))
             proposed = np.searchsorted(running[:-1], spots * running[-1], side="right")
-            self._take_some(proposed, uniforms, wanted, stop)
+            if self._is_noise(proposed[:1]):
+                self._remove_noise()
+            else:
+                self._take_some(proposed, uniforms, wanted, stop)
+        self._remove_noise()
         return len(self.landmarks.triangle) - start
+
+    def _is_noise(self, item: Indices) -> bool:
+        """Whether the residual of this one row is only rounding noise.
+
+        Near the numerical rank, a round adds about one landmark. Testing all the rows after each
+        would then cost O(n r³), so they are tested only when the first proposal fails.
+        """
+        residual, rows = self._residuals[item], self._rows.take(item)
+        self.landmarks.remove_noise(self.coordinates[:, item], rows, residual, self._growth[item])
+        self._residuals[item] = residual
+        return not residual[0]
+
+    def _remove_noise(self) -> None:
+        self.landmarks.remove_noise(self.coordinates, self._rows, self._residuals, self._growth)
 
     def _take_some(self, proposed: Indices, uniforms: Floats, wanted: int, capacity: int) -> None:
         (cosines, old_rows, old_triangle), known = self.landmarks, self.coordinates
@@ -200,7 +218,9 @@ class Pivoting:
             left, first, self._rows, self._residuals, self._growth
         )
         self._residuals[proposed[kept]] = 0.0
-        self.landmarks.remove_noise(self.coordinates, self._rows, self._residuals, self._growth)
+        lightest = self.landmarks.rows.log_weights.min()
+        if self._rows.log_weights.max() > lightest + _LOG_FAR_HEAVIER:
+            self._remove_noise()  # the noise of a heavy row could outweigh the next landmarks
 
 
 def _thin(
