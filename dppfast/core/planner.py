@@ -12,8 +12,8 @@ decides between the two. The first rule that applies wins:
 6. A call with a seed of its own must not depend on earlier calls. It decomposes if that takes under
    a second, or less time than the batch or ten draws would take without.
 7. Any other call decomposes once the draws so far, with those of this call, cost as much as the
-   decomposition. The total is then at most about twice that of the better choice. All later calls
-   use the decomposition too.
+   decomposition. All later calls use the decomposition too. If the modelled costs are right, the
+   total is at most twice that of the better choice. The manual gives the measured ratios.
 
 Given the eigenvectors, `uses_rejection` decides between FFS and leverage score rejection.
 ``"auto"`` takes rejection for over 2,048 items and over 32 for each one drawn, where its model is
@@ -59,6 +59,7 @@ _ROUND_FRACTION = 0.25
 # While this part of the items has a non-zero quality, leaving out the others saves little.
 _NEARLY_ALL = 0.9
 _BATCH_THAT_REPAYS_A_QR = 32
+_ASKED_FOR = "the method {!r} was asked for"
 
 
 class Request(NamedTuple):
@@ -80,12 +81,12 @@ class Plan(NamedTuple):
 
 
 class Facts(NamedTuple):
-    """What the planner knows of a kernel."""
+    """What the planner knows about a kernel."""
 
     n_items: int
     evaluation: costs.Evaluation
     memory: float  # the fraction of the memory that decomposing the dense matrix needs
-    heaviest: Floats  # the largest logs of the roots of L's diagonal, descending
+    heaviest: Floats  # the logs of the square roots of L's largest diagonal entries, descending
     has_included: bool = False
     # Estimates the numerical rank, or gives None if it is high. This takes about as long as
     # evaluating a ninth of the kernel.
@@ -93,7 +94,7 @@ class Facts(NamedTuple):
 
     @classmethod
     def of(cls, n_items: int, evaluation: costs.Evaluation, log_weights: Floats | None) -> "Facts":
-        """The facts for a kernel whose diagonal has these log roots, or is constant."""
+        """`log_weights` is half the log of the kernel's diagonal, or None if that is constant."""
         heaviest = np.zeros(1)
         if log_weights is not None and len(live := log_weights[log_weights > -np.inf]):
             count = min(LARGEST_SIZE, len(live))
@@ -119,7 +120,7 @@ class History:
     """The modelled work that the intermediate sampler has done for one DPP."""
 
     spent: float = 0.0
-    is_decomposed: bool = False  # whether the draws have changed over, which is final
+    is_decomposed: bool = False  # whether draws now use the decomposition, which is final
     size: int | None = -1  # the size that was set up last
     n_draws: int = 0  # the draws of that size since then
     draw_work: float = 0.0  # and what they cost
@@ -159,7 +160,7 @@ def choose(facts: Facts, request: Request, size: float, history: History) -> Cho
     if method == "intermediate":
         if size <= LARGEST_SIZE and costs.best_trial(size, facts.evaluation)[0] >= facts.n_items:
             return Choice(0, "an intermediate sample would hold all the items")
-        return Choice(n_samples, "that method was asked for")
+        return Choice(n_samples, _ASKED_FOR.format(method))
     if history.is_decomposed:
         return Choice(0, "earlier draws have decomposed the kernel")
     if facts.n_items < costs.LARGE:
@@ -170,7 +171,7 @@ def choose(facts: Facts, request: Request, size: float, history: History) -> Cho
 
 
 def _cheaper(facts: Facts, request: Request, size: float, history: History) -> Choice:
-    """Rules 5 to 7."""
+    """Apply rules 5 to 7 of this module, which compare the costs of the two algorithms."""
     n_draws, limit = request.n_samples, 0.0
     if request.is_seeded and not history.spent:
         n_draws, limit = max(n_draws, _DRAWS_OF_A_SEEDED_CALL), _SECOND
@@ -187,20 +188,20 @@ def _cheaper(facts: Facts, request: Request, size: float, history: History) -> C
         return before, costs.best_trial(size, facts.evaluation).nanoseconds
 
     # The rank is estimated only if a low one could change the choice.
-    (spent, each), rank = costs_at(None), None
-    if costs.LOW_RANK_SET_UP * spent + n_draws * each >= facts.decomposition(
-        size, is_one_draw, rank=0
-    ):
-        spent, each = costs_at(rank := facts.low_rank())
+    spent, each = costs_at(None)
+    slowest_draws = costs.LOW_RANK_SET_UP * spent + n_draws * each
+    fastest_decomposition = facts.decomposition(size, is_one_draw, rank=0)
+    rank = facts.low_rank() if slowest_draws >= fastest_decomposition else None
+    spent, each = costs_at(rank)
     if facts.memory * (1 if rank is None else _LOW_RANK_MEMORY) > 0.5:
         return Choice(request.n_samples, "decomposing the kernel would need over half the memory")
     decomposition = facts.decomposition(size, is_one_draw, rank)
     if decomposition <= max(spent + n_draws * each, limit):
-        return Choice(0, "decomposing the kernel costs less than the draws would without that")
+        return Choice(0, "decomposing the kernel costs less than intermediate sampling would")
     allowance = decomposition - spent
     # The guess that no trials are needed can be wrong, so one draw is made to find out.
     count = int(_ROUND_FRACTION * allowance / (each + 1)) if each or has_measured else 1
-    reason = "the draws cost less than decomposing the kernel would"
+    reason = "intermediate sampling costs less than decomposing the kernel would"
     return Choice(min(max(count, 1), request.n_samples), reason, allowance, spent - history.spent)
 
 
@@ -269,6 +270,6 @@ def plan_from_eigenvectors(request: Request, n_items: int, rank: int, size: floa
         size = max(n_items - size, 0)
     method = "rejection" if uses_rejection(request.method, n_items, size) else "ffs"
     if method == request.method:
-        return Plan(method, "that method was asked for")
+        return Plan(method, _ASKED_FOR.format(method))
     name = "rejection" if method == "rejection" else "FFS"
     return Plan(method, f"{name} suits a draw of {size:.3g} among {n_items:,} items")
