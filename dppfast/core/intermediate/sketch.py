@@ -137,6 +137,7 @@ def make_sketch(
     # so the pool only grows.
     log_uniforms = -rng.standard_exponential(kernel.n_items)
     log_rates, log_gains = np.full(kernel.n_items, -np.inf), 2 * kernel.log_weights
+    start = given
     for _ in range(_MOST_ROUNDS):
         pool_size = max(_POOL_RATIO * n_landmarks, _LEAST_POOL)
         np.maximum(
@@ -144,8 +145,9 @@ def make_sketch(
         )
         pool = np.flatnonzero(log_rates > log_uniforms)
         rows, log_counts = kernel.rows(pool), -log_rates[pool]
-        pivoting = Pivoting(given, rows, rng, log_counts)
-        n_found = pivoting.extend(n_landmarks)
+        pivoting = Pivoting(start, rows, rng, log_counts)
+        n_added = pivoting.extend(n_given + n_landmarks - len(start.triangle))
+        n_found = len(pivoting.coordinates) - n_given
         if wanted is not None:
             own, _ = sketch_of_pool(pivoting, n_given, rows.log_weights + log_counts / 2)
             if (count := wanted(own)) > n_landmarks == n_found:
@@ -166,6 +168,10 @@ def make_sketch(
         )
         if log_tail <= log_limit and not is_overlooked.any():
             return Sketch(axes, *axes.solve(gram), log_tail)
+        # Landmarks that span the pool are kept, and added to. Each new set of them would leave a
+        # few other items just above the noise, so starting again could take dozens of rounds.
+        is_nearly_whole = n_added > 0 and n_found < n_landmarks and not is_overlooked.any()
+        start = pivoting.landmarks if is_nearly_whole else given
     raise ValueError("The items' weights lie on too many levels. Clip the qualities.")
 
 
