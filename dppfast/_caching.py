@@ -13,7 +13,7 @@ _LOCKS: dict[tuple[int, int, str], Lock] = {}
 
 @contextmanager
 def exclusively(owner: object, task: str) -> Iterator[None]:
-    """Let one thread at a time do this task for this object. A forked child waits for no parent."""
+    """Let one thread at a time do this task for this object. A forked process has its own locks."""
     key = os.getpid(), id(owner), task
     with _LOCKS.setdefault(key, Lock()):
         try:

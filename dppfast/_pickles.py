@@ -1,4 +1,4 @@
-"""What lets a pickle of an earlier release load: it names private modules, and those move."""
+"""Loading the pickles of earlier releases, which name private modules that have since moved."""
 
 import sys
 from importlib import import_module

@@ -209,7 +209,7 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         super().__setattr__(name, value)
 
     def _apply_assignments(self) -> None:
-        """Follow a new `random_state`, and warn of new values that need another `fit`."""
+        """Apply a new `random_state`, and warn of new values that need another `fit`."""
         assigned = dict(self._assigned)
         if "random_state" in assigned:
             self._stream = self._new_stream()
@@ -386,7 +386,7 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         named tuple
             ``method`` is "ffs", "rejection" or "intermediate". With a size by class, it is the
             method of the largest class. ``reason`` is one sentence. A batch that starts with
-            intermediate samples still changes over, if its draws cost more than was expected.
+            intermediate sampling switches to the decomposition if it costs more than expected.
 
         Examples
         --------
@@ -568,7 +568,7 @@ class DPPSampler(RecordsRelease, BaseEstimator):
         """The DPP, and the size for this call."""
         dpp, size = self._fitted(), self.size if size is None else size
         if not dpp.groups and (size is None or type(size) is int):
-            # The usual case, which a draw of a few microseconds must reach at once.
+            # A fast path for the usual case, since a whole draw may take only microseconds.
             return dpp, self._default_size if size is None else as_count(size, "size")
         if bool(dpp.groups) != is_by_class(size):
             raise ValueError(

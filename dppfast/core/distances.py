@@ -16,7 +16,7 @@ LEAST_ACCURATE, _NEAR_COPY = 1 / 32, 1e-6
 # All distances are computed from differences, which is then faster, if the rows or features are at
 # most the first number, the subtractions at most the second, or if the fraction of inaccurate
 # entries reaches the third.
-_MOST_DIRECT_ROWS, _MOST_DIRECT_WORK, _MOST_INACCURATE = 5, 250_000, 0.1
+_MAX_DIRECT_ROWS, _MAX_DIRECT_WORK, _MAX_INACCURATE_FRACTION = 5, 250_000, 0.1
 # A column of a sparse matrix is held as a dense one if more than this fraction of it is stored.
 _DENSE_FRACTION = 1 / 4
 _BLOCK_ENTRIES = 2**18
@@ -79,11 +79,11 @@ def squared_distances(X: Any, Y: Any, width: float = 0.0) -> Floats:
     if hasattr(X, "toarray"):
         return _sparse_distances(X.astype(np.float64), Y.astype(np.float64), width)
     n_rows, n_features = min(len(X), len(Y)), X.shape[1]
-    if min(n_rows, n_features) > _MOST_DIRECT_ROWS and len(X) * Y.size > _MOST_DIRECT_WORK:
+    if min(n_rows, n_features) > _MAX_DIRECT_ROWS and len(X) * Y.size > _MAX_DIRECT_WORK:
         centre = np.full(n_rows, 1 / n_rows) @ min(X, Y, key=len)
         left = X - centre
         distances, inaccurate = _from_products(left, left if Y is X else Y - centre, width)
-        if len(inaccurate) < _MOST_INACCURATE * distances.size:
+        if len(inaccurate) < _MAX_INACCURATE_FRACTION * distances.size:
             return _recomputed(X, Y, distances, inaccurate)
     from scipy.spatial.distance import cdist  # slow to import
 

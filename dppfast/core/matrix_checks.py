@@ -22,7 +22,7 @@ from dppfast.core.tiles import block_length
 
 _STRIP = 64  # symmetry is checked on this many rows at a time
 _N_PROBES = 2  # random vectors in the check of orthonormal columns
-_LEAST_FOR_SINGLE = 512  # from this many items, the Cholesky test is tried in float32 first
+_MIN_SINGLE_ITEMS = 512  # from this many items, the Cholesky test is tried in float32 first
 # Far below float32's rounding. Adding it keeps subnormal numbers, which are slow, out of a factor.
 _ABOVE_SUBNORMAL = 1e-14
 # `eigenvalue_noise` assumes that entries were rounded once, but real kernels come from long sums.
@@ -217,7 +217,7 @@ def is_semidefinite(matrix: Array, ridge: float = 0.0, eps: float = 0.0) -> bool
     # The tolerance covers float32's noise. So on a large matrix, a factorisation in float32 with a
     # quarter of the tolerance can show the same thing in half the time.
     single = np.complex64 if np.iscomplexobj(matrix) else np.float32
-    attempts = [(single, 0.25)] * (len(matrix) >= _LEAST_FOR_SINGLE) + [(double_type(matrix), 1.0)]
+    attempts = [(single, 0.25)] * (len(matrix) >= _MIN_SINGLE_ITEMS) + [(double_type(matrix), 1.0)]
     for dtype, fraction in attempts:
         with np.errstate(over="ignore", invalid="ignore"):
             scaled = rescaled(matrix, scale, dtype)

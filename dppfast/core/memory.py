@@ -18,7 +18,7 @@ class TooLargeError(MemoryError, ValueError):
 
 
 def _memory() -> float:
-    """The bytes of the machine, a control group or the address-space limit, whichever is least."""
+    """The smallest of the physical memory, any cgroup limit and the address space, in bytes."""
     if not hasattr(os, "sysconf"):
         return _windows_memory()
     import resource
@@ -72,6 +72,6 @@ def require_dense_kernel(n_items: int, itemsize: int = 8) -> None:
         _DENSE_COPIES * itemsize * n_items**2,
         f"A dense kernel of {n_items:,} x {n_items:,}",
         "Sample with kernel='linear' from fewer features (sklearn.kernel_approximation.Nystroem, "
-        "or TruncatedSVD for sparse input). Draws from L need no such kernel under method='auto', "
-        "and nor does dppfast.select.",
+        "or TruncatedSVD for sparse input). Draws from L under method='auto', and dppfast.select, "
+        "need no dense kernel.",
     )

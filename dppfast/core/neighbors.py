@@ -39,7 +39,7 @@ _N_PROBES = 128
 # A clump is a tight cluster that holds much of the data. It is suspected if the squared radii in
 # `_squared_width` differ by the first factor. Rows outside it count as outliers, and do not affect
 # the width, whenever they are at most the second figure as a fraction of all rows.
-_CLUMP_RATIO, _MOST_OUTLIERS = 2.5, 0.05
+_CLUMP_RATIO, _MAX_OUTLIERS = 2.5, 0.05
 # Rows have structure if shuffling their columns raises squared distances by this factor.
 _STRUCTURE_RATIO = 1.7
 # The length of a row is raised to this power, so that dense regions weigh even more.
@@ -226,7 +226,7 @@ def _squared_width(sample: Any, size: int) -> tuple[float, Indices]:
     # More probes, because the outcome depends on how many rows lie outside the clump.
     probes, radii = _sorted_radii(sample, size, 4 * _N_PROBES)
     while True:
-        radii = np.minimum(radii, radii[int((1 - _MOST_OUTLIERS) * (len(radii) - 1))])
+        radii = np.minimum(radii, radii[int((1 - _MAX_OUTLIERS) * (len(radii) - 1))])
         weighted = float(radii[np.searchsorted(radii.cumsum(), radii.sum() / 2)])
         if weighted <= _CLUMP_RATIO * width:
             return width, typical

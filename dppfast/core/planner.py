@@ -41,7 +41,7 @@ LARGEST_SIZE = 150
 """The cost of an intermediate draw grows as the sixth power of its size. Here it is seconds."""
 
 _LARGEST_DPPY_SIZE = 250
-_SECOND, _DRAWS_OF_A_SEEDED_CALL = 1e9, 10
+_SECOND, _DRAWS_PER_SEEDED_CALL = 1e9, 10
 # About twice the time to check and copy a small kernel and to make a first intermediate draw.
 _PREPARING_TO_READ_BLOCKS = 1e7
 # A random size is unknown until the kernel has been sketched. `fit` assumes this one.
@@ -51,14 +51,14 @@ _NOMINAL_SIZE = 15
 _GRADED_RATIO, _GRADED_COST = 1e4, 12
 # Conditioning on included items decomposes the kernel, and then what is left of it.
 _CONDITIONED_COST = 3
-# Decomposing a matrix of low rank needs about this part of the usual memory.
+# Decomposing a matrix of low rank needs about this fraction of the usual memory.
 _LOW_RANK_MEMORY = 0.6
-# A round of draws is expected to use this part of what may still be spent, so that the cost of a
-# draw is measured before much depends on its estimate.
+# A round of draws is planned to use this fraction of the remaining allowance. The trials that it
+# counts then correct the estimated cost of a draw, before the next round.
 _ROUND_FRACTION = 0.25
-# While this part of the items has a non-zero quality, leaving out the others saves little.
+# If this fraction of the items has a non-zero quality, leaving out the others saves little.
 _NEARLY_ALL = 0.9
-_BATCH_THAT_REPAYS_A_QR = 32
+_MIN_BATCH_FOR_QR = 32
 _ASKED_FOR = "the method {!r} was asked for"
 
 
@@ -174,7 +174,7 @@ def _cheaper(facts: Facts, request: Request, size: float, history: History) -> C
     """Apply rules 5 to 7 of this module, which compare the costs of the two algorithms."""
     n_draws, limit = request.n_samples, 0.0
     if request.is_seeded and not history.spent:
-        n_draws, limit = max(n_draws, _DRAWS_OF_A_SEEDED_CALL), _SECOND
+        n_draws, limit = max(n_draws, _DRAWS_PER_SEEDED_CALL), _SECOND
     has_measured = history.size == request.size and history.n_draws > 0
     is_one_draw = n_draws == 1 and not history.spent
 
@@ -208,10 +208,9 @@ def _cheaper(facts: Facts, request: Request, size: float, history: History) -> C
 def decomposes_first(facts: Facts, request: Request, n_possible: int, is_rescaled: bool) -> bool:
     """Whether to decompose a new kernel at once, without preparing to read it in blocks.
 
-    `request` describes the usual call. `n_possible` is the number of items of non-zero quality.
-    `is_rescaled` says that L will be scaled to a mean size, which needs its eigenvalues to be
-    exact. If the answer is no, `choose` may still decompose later, and then leaves out the other
-    items.
+    `request` describes the expected call. `n_possible` is the number of items of non-zero quality.
+    `is_rescaled` says that L will be scaled to a mean size, which needs its exact eigenvalues. If
+    the answer is no, `choose` may still decompose later, without the items of quality zero.
     """
     if 0 < n_possible < facts.n_items * (1 if facts.memory > 0.5 else _NEARLY_ALL):
         return False
@@ -253,7 +252,7 @@ def draws_holes(n_items: int, rank: int, size: float, n_samples: int) -> bool:
 
     That needs the eigenvectors of eigenvalue zero too, and computing them pays only for a batch.
     """
-    return 2 * size > n_items and (rank == n_items or n_samples >= _BATCH_THAT_REPAYS_A_QR)
+    return 2 * size > n_items and (rank == n_items or n_samples >= _MIN_BATCH_FOR_QR)
 
 
 def uses_rejection(method: str, n_items: int, size: float) -> bool:

@@ -77,6 +77,7 @@ def autocorrelation_time(chain: ArrayLike) -> float:
 def _correlations(series: Floats) -> Floats:
     """The autocorrelation at each lag from 0 to ``len(series) - 1``, by an FFT."""
     scaled = series / np.abs(series).max()
+    scaled -= scaled[0]  # or rounding in the mean could be as large as the variation
     # Padding to twice the length keeps the end of the chain from wrapping round to its start.
     length = fft.next_fast_len(2 * len(series), real=True)
     power = np.abs(fft.rfft(scaled - scaled.mean(), length)) ** 2

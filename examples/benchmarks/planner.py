@@ -1,6 +1,6 @@
 """How far `method="auto"` falls behind the better of "ffs" and "intermediate".
 
-    python examples/benchmarks/planner.py [targets] [sweep] [mean_size]
+    python examples/benchmarks/planner.py [targets] [sweep] [mean_size] [near_rank]
 
 `sweep` takes over an hour. For each kernel and size it times `fit` and 1 to 30,000 unseeded
 draws, singly and as one batch, and prints the worst ratio. The cost models were fitted on other
@@ -11,6 +11,7 @@ of over 3,000 items grows as the cube of their number, unless the kernel has a l
 "auto" would take long to change algorithm, `explain` tells at which draw it would.
 """
 
+import math
 import sys
 import time
 import warnings
@@ -231,9 +232,31 @@ def mean_size():
         print(f"| {width} | {'; '.join(cells)} |", flush=True)
 
 
+def near_rank():
+    """The error of inclusion probabilities at sizes near the numerical rank of a smooth kernel.
+
+    The reference uses the features of the kernel's Taylor series. Their singular values are the
+    square roots of its eigenvalues, so the small ones are far more accurate.
+    """
+    from dppfast.core.drawing.eigenvectors import eigenvector_probabilities, selection_table
+
+    X, gamma = DATA["RGB pixels"](np.random.default_rng(0), 7000) - 0.5, 1 / 3
+    powers = [p for p in product(range(15), repeat=3) if sum(p) < 15]
+    scales = [(2 * gamma) ** sum(p) / math.prod(map(math.factorial, p)) for p in powers]
+    features = np.column_stack([np.prod(X**p, axis=1) for p in powers]) * np.sqrt(scales)
+    features *= np.exp(-gamma * (X**2).sum(axis=1))[:, None]
+    vectors, roots, _ = np.linalg.svd(features, full_matrices=False)
+    sampler = DPPSampler(kernel="rbf", gamma=gamma, method="ffs").fit(X)
+    print(f"\n| Size, at rank {sampler.rank_} | Largest relative error |\n|---|---|")
+    for size in (10, 20, 30, 40, 50):
+        exact = vectors**2 @ eigenvector_probabilities(selection_table(2 * np.log(roots), size))
+        error = np.abs(sampler.inclusion_probabilities(size=size) / exact - 1).max()
+        print(f"| {size} | {error:.1e} |")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print_header()
     with threadpool_limits(1):
         for name in sys.argv[1:] or ["targets"]:
-            {"targets": targets, "sweep": sweep, "mean_size": mean_size}[name]()
+            {part.__name__: part for part in (targets, sweep, mean_size, near_rank)}[name]()

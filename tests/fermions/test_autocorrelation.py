@@ -33,6 +33,11 @@ def test_units_do_not_matter(exponent, offset):
     assert rescaled == pytest.approx(autocorrelation_time(chain))
 
 
+def test_a_chain_that_varies_only_in_its_last_bit():
+    steps = (ar1(0.8, 20_000) > 0).astype(float)
+    assert autocorrelation_time(1 + 2.0**-52 * steps) == pytest.approx(autocorrelation_time(steps))
+
+
 def test_short_chain_warns():
     with pytest.warns(UserWarning, match="too short"):
         autocorrelation_time(ar1(0.99, 300))

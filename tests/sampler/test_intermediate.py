@@ -196,8 +196,8 @@ def test_a_draw_never_holds_a_copy_or_an_item_of_no_quality(size, width, decades
     originals = rng.integers(60, size=700)
     quality = 10.0 ** rng.uniform(-decades, decades, 700) * (rng.random(700) > 0.2)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sketching, "_MOST_FACTOR_ENTRIES", 0)
-        patch.setattr(sketching, "_MOST_FACTOR_ENTRIES_NEAR_RANK", 0)
+        patch.setattr(sketching, "_MAX_FACTOR_ENTRIES", 0)
+        patch.setattr(sketching, "_MAX_FACTOR_ENTRIES_NEAR_RANK", 0)
         sampler = in_blocks(size, gamma=1.0).fit(
             4 * rng.normal(size=(60, width))[originals], None, quality
         )

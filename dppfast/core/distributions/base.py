@@ -12,8 +12,9 @@ from dppfast.core.batch import Batch
 from dppfast.core.memory import require_memory
 from dppfast.core.planner import Plan, Request
 
-# The items and offsets, once in chunks and once joined, and an array object where sizes differ.
-_BYTES_AN_ITEM, _BYTES_A_SAMPLE, _BYTES_AN_ARRAY = 16, 24, 160
+# The memory of a batch. Its items and offsets exist twice, in chunks and joined. If the size is
+# random, each sample is also an array object.
+_BYTES_PER_ITEM, _BYTES_PER_SAMPLE, _BYTES_PER_ARRAY = 16, 24, 160
 
 
 class RankError(ValueError):
@@ -147,9 +148,9 @@ class Distribution(Migrating, ABC):
         """
         self.check_size(size)
         if n_samples > 1:
-            extra = _BYTES_AN_ARRAY if size is None else 0
+            extra = _BYTES_PER_ARRAY if size is None else 0
             mean = self.mean_size if size is None and not self.is_spectrum_expensive else size or 0
-            n_bytes = n_samples * (_BYTES_A_SAMPLE + extra + _BYTES_AN_ITEM * mean)
+            n_bytes = n_samples * (_BYTES_PER_SAMPLE + extra + _BYTES_PER_ITEM * mean)
             require_memory(n_bytes, f"A batch of {n_samples:,} samples", "Draw smaller batches.")
         return self._draw(Request(n_samples, size, seed, method, n_jobs, is_seeded))
 

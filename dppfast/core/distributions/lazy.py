@@ -36,14 +36,14 @@ from dppfast.core.memory import TooLargeError, dense_kernel_fraction
 from dppfast.core.planner import Choice, Facts, History, Plan, Request
 
 # How many calls are remembered, so that they repeat their result when their seed comes again.
-_MOST_CALLS = 2**16
+_MAX_CALLS = 2**16
 
 
 class LazyDPP(Distribution):
     """Draws by intermediate sampling or from a decomposition, as `planner.choose` says.
 
-    Probabilities and eigenvalues always use the decomposition. Which draws use it never depends on
-    whether it has been computed for such another purpose.
+    Probabilities and eigenvalues always use the decomposition. Computing it for them does not
+    change the algorithm of any later draw.
     """
 
     _input: KernelInput | None = None  # None after `given`, and in the pickles of 0.2.0
@@ -67,12 +67,12 @@ class LazyDPP(Distribution):
 
     @cached_property
     def decomposed(self) -> Decomposed:
-        """The same DPP, by its whole spectrum."""
+        """The same DPP, with its kernel decomposed."""
         if dense_kernel_fraction(self.kernel.n_items) > 1:
             raise TooLargeError(
                 f"This needs the dense kernel of {self.kernel.n_items:,} items decomposed, which "
-                "does not fit in memory; sample, condition and select do not. Count items in a "
-                "batch of draws, or fit kernel='linear' on the features that "
+                "does not fit in memory. sample, condition and select work without it. Estimate "
+                "probabilities from a batch of draws, or fit kernel='linear' on the features that "
                 "sklearn.kernel_approximation.Nystroem makes."
             )
         self.kernel.check_unchanged()
@@ -183,7 +183,7 @@ class LazyDPP(Distribution):
     def _draw_while_cheaper(self, request: Request, history: History) -> list[Batch]:
         """Draw by intermediate sampling, in rounds, until the planner prefers the decomposition.
 
-        Each choice rests on earlier samples alone, so every sample is exact and independent.
+        Each choice depends only on earlier samples, so every sample is exact and independent.
         """
         batches, n_drawn, facts = [], 0, self._facts
         while n_drawn < request.n_samples:
@@ -197,11 +197,11 @@ class LazyDPP(Distribution):
             except (RankError, UnresolvedError):
                 if facts.memory > 1:
                     raise
-                break  # the decomposition may succeed, and is the better judge of the rank
+                break  # the decomposition may succeed, or will report the rank
             n_drawn += count
             history.record(request.size, set_up, count, math.fsum(work))
             may_change = request.method == "auto" and facts.memory <= 1
-            if may_change and (request[:3] in history.served or len(history.served) < _MOST_CALLS):
+            if may_change and (request[:3] in history.served or len(history.served) < _MAX_CALLS):
                 history.served[request[:3]] = n_drawn
         return batches
 
@@ -239,7 +239,7 @@ class LazyDPP(Distribution):
                 raise error from None
             if not isinstance(error, RankError):
                 self._has_failed = True
-                warn(f"Decomposing the kernel failed, so draws go on without that. {error}")
+                warn(f"Decomposing the kernel failed, so intermediate sampling is used. {error}")
             return batch
 
     def _warn_of_a_slow_loop(self, request: Request, work: float) -> None:

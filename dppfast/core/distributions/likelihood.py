@@ -27,12 +27,12 @@ from dppfast.core.spectra.dense_spectrum import is_valid_and_wide
 from dppfast.core.spectra.graded import is_too_wide
 from dppfast.core.spectra.stored_factors import factor_of
 
-# A kernel function is checked on all the items up to the first number, and else on the second.
-MOST_CHECKED_WHOLE, _N_CHECKED = 2048, 1024
+# A kernel function is checked on all the items if they are few, and else on `_N_CHECKED` of them.
+MAX_CHECKED_WHOLE, _N_CHECKED = 2048, 1024
 
 
 class Settings(NamedTuple):
-    """The rest of L = diag(quality) (similarity + ridge I) diag(quality), and the usual draw."""
+    """The quality and the ridge of an L-ensemble, and the request that is expected after `fit`."""
 
     request: planner.Request
     quality: Floats | None = None
@@ -50,7 +50,7 @@ class Settings(NamedTuple):
         return planner.decomposes_first(facts, self.request, n_possible, self.is_rescaled)
 
     def decomposes_matrix_first(self, similarity: Array) -> bool:
-        """The same for a matrix. One that is not square or finite is left to that to refuse."""
+        """Ask the planner about a matrix. For an invalid one it is True, as decomposing raises."""
         roots = np.sqrt(np.abs(similarity.diagonal()))
         if similarity.shape[0] != similarity.shape[1] or not roots.max() < np.inf:
             return True
@@ -66,8 +66,10 @@ def from_features(X: Any, cosine: bool, settings: Settings) -> Distribution:
     function = product_function(cosine, hasattr(X, "toarray"), n_features)
     n_possible = n_items if quality is None else np.count_nonzero(quality)
     is_wide = n_features >= (n_items if factor_of(X).is_stored else n_possible)
-    may_wait = is_wide and not is_dask_array(X) and not settings.decomposes_first(function, n_items)
-    if not (may_wait and has_safe_products(X)):
+    prefers_lazy = (
+        is_wide and not is_dask_array(X) and not settings.decomposes_first(function, n_items)
+    )
+    if not (prefers_lazy and has_safe_products(X)):
         try:
             return constructors.from_features(X, quality, ridge, cosine)
         except TooLargeError:
@@ -112,7 +114,7 @@ def from_function(function: KernelFunction, points: Any, settings: Settings) -> 
     if settings.decomposes_first(function, n_items):
         return data.decompose()
     may_evaluate = settings.request.method == "auto" and dense_kernel_fraction(n_items) <= 1
-    if may_evaluate and not function.is_trusted and n_items <= MOST_CHECKED_WHOLE:
+    if may_evaluate and not function.is_trusted and n_items <= MAX_CHECKED_WHOLE:
         return from_matrix(data.similarity(), settings)
     if may_evaluate and data.source.is_stored and n_features <= n_items:
         points = np.asarray(points)  # few enough to copy, so the file need not outlive `fit`
@@ -121,7 +123,7 @@ def from_function(function: KernelFunction, points: Any, settings: Settings) -> 
     except ValueError:
         if function.is_trusted or not may_evaluate:
             raise
-    # The function may work only on all the rows at once. If it is invalid, this tells more too.
+    # The function may work only on all rows at once. If it is invalid, this gives a better error.
     return from_matrix(data.similarity(), settings)
 
 
@@ -130,10 +132,10 @@ def _lazy(data: KernelInput, settings: Settings) -> Distribution:
     kernel = lazy.kernel
     if not data.function.is_trusted:
         possible = np.flatnonzero(kernel.log_weights > -np.inf)
-        count = len(possible) if len(possible) <= MOST_CHECKED_WHOLE else _N_CHECKED
+        count = len(possible) if len(possible) <= MAX_CHECKED_WHOLE else _N_CHECKED
         kernel.check(possible[spread(len(possible), count)])
     if is_too_wide(kernel.log_weights) and dense_kernel_fraction(kernel.n_items) <= 1:
-        return lazy.decomposed  # which refuses the kernel now, if the lightest items matter
+        return lazy.decomposed  # this raises now, if the smallest weights cannot be represented
     dpp = lazy.without_impossible()
     if settings.request.method in planner.DECOMPOSING_METHODS and not settings.is_rescaled:
         _ = dpp.rank  # these methods promise that `fit` decomposes

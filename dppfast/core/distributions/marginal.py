@@ -14,7 +14,7 @@ from dppfast.core.spectra.graded import thin_svd
 from dppfast.core.spectra.spectrum import Spectrum
 from dppfast.core.tiles import Tiles
 
-# The log eigenvalue that stands in for infinity where only the order of gains matters.
+# Greedy selection replaces an infinite log eigenvalue by the largest finite one plus this.
 _LOG_MARGIN_OF_SURE = 18.0
 
 
@@ -68,8 +68,7 @@ class MarginalDPP(SpectralDPP):
     def _log_weights(self, subsets: Indices) -> Floats:
         if not self.n_sure:
             return super()._log_weights(subsets) - super().log_normaliser(None)
-        # The probability that the subset is included, times the probability that nothing else then
-        # is.
+        # P(the sample is S) = P(it includes S) × P(it has no other item, given that it includes S).
         size, resolution = subsets.shape[1], self.spectrum.resolution
         if size < self.n_sure:
             return np.full(len(subsets), -np.inf)

@@ -1,9 +1,12 @@
 """The DPP of L = A + D, where A has a low rank and D is diagonal, with no n × n matrix.
 
-A sample is the union of two independent ones. The first has each item i with the probability dᵢ /
-(1 + dᵢ). The second is a draw from the L-ensemble of A, with row and column i scaled by (1 +
-dᵢ)^(-1/2). A k-DPP does not depend on the scale of L. So it is drawn by scaling L until the mean
-size is near k, and repeating the draw until the size is k, which takes O(√k) attempts.
+A sample is the union of two independent ones:
+
+- The first has each item i with the probability dᵢ / (1 + dᵢ).
+- The second is a draw from the L-ensemble of A, with row and column i divided by √(1 + dᵢ).
+
+A k-DPP does not depend on the scale of L. So it is drawn by scaling L until the mean size is near
+k, and repeating the draw until the size is k, which takes O(√k) attempts.
 """
 
 import math
@@ -36,7 +39,7 @@ from dppfast.core.spectra.factor_spectrum import factor_spectrum, with_scaled_ro
 from dppfast.core.spectra.features_spectrum import features_spectrum
 from dppfast.core.spectra.spectrum import Spectrum
 
-_MAX_ITEMS_A_ROUND = 2**20
+_MAX_ITEMS_PER_ROUND = 2**20
 
 
 class _Parts(NamedTuple):
@@ -183,7 +186,7 @@ class RidgeDPP(Distribution):
         attempts_each = 1.0 if size is None else 2 * math.sqrt(size)
         kept, n_wanted = [], n_samples
         while n_wanted:
-            count = int(min(n_wanted * attempts_each, _MAX_ITEMS_A_ROUND / (mean_size + 1) + 1))
+            count = int(min(n_wanted * attempts_each, _MAX_ITEMS_PER_ROUND / (mean_size + 1) + 1))
             batch = parts.draw(count, seeds.integers(2**53, size=2).tolist(), method, n_jobs)
             if size is not None:
                 hits = np.flatnonzero(batch.sizes == size)[:n_wanted]
@@ -195,9 +198,9 @@ class RidgeDPP(Distribution):
 
     @cached_property
     def _dense_dpp(self) -> SpectralDPP:
-        """The DPP on the items of non-zero quality by its whole spectrum.
+        """The DPP on the items of non-zero quality, with its dense kernel decomposed.
 
-        It serves what has no shortcut unless D is constant.
+        Unless D is constant, the eigenvalues and the probabilities of a fixed size need this.
         """
         require_dense_kernel(self.rank)
         live = np.flatnonzero(self.log_diagonal > -np.inf)

@@ -24,9 +24,9 @@ Sampler: TypeAlias = Callable[[Request, int, list[float], float], Batch]
 # A sketch that spans the kernel is a factor of it, and draws from that need no trials. The factor
 # is stored if it has no more entries than this. Near the rank, where trials can fail, it may be
 # larger.
-_MOST_FACTOR_ENTRIES, _MOST_FACTOR_ENTRIES_NEAR_RANK = 2**24, 2**28
+_MAX_FACTOR_ENTRIES, _MAX_FACTOR_ENTRIES_NEAR_RANK = 2**24, 2**28
 # A size above the limit can still be drawn if the rank is below this, which is quick to find out.
-_MOST_PROBED_RANK = 768
+_MAX_PROBED_RANK = 768
 
 
 def too_large(what: str) -> SizeTooLargeError:
@@ -54,7 +54,7 @@ def sampler_for(
         while (found := len(_sketch_for_size(kernel, given, rank).log_values)) < rank:
             rank = found
         raise RankError(size_or_zero, rank)
-    limit = _MOST_FACTOR_ENTRIES_NEAR_RANK if size_or_zero > 0.75 * rank else _MOST_FACTOR_ENTRIES
+    limit = _MAX_FACTOR_ENTRIES_NEAR_RANK if size_or_zero > 0.75 * rank else _MAX_FACTOR_ENTRIES
     if sketch.is_whole and (rank * kernel.n_items <= limit or size_or_zero > LARGEST_SIZE):
         return partial(_draw_from_factor, SpectralDPP(sketch.spectrum(kernel)))
     return Trials(kernel, given, sketch, size).draw
@@ -73,9 +73,9 @@ def _sketch_for_size(kernel: ImplicitKernel, given: Landmarks, size: int) -> Ske
 
     if size <= LARGEST_SIZE:
         return make_sketch(kernel, given, costs.landmarks_for(size))
-    if size > _MOST_PROBED_RANK:
+    if size > _MAX_PROBED_RANK:
         raise too_large(f"size={size}")
-    sketch = make_sketch(kernel, given, _MOST_PROBED_RANK, require_low_rank)
+    sketch = make_sketch(kernel, given, _MAX_PROBED_RANK, require_low_rank)
     require_low_rank(sketch)
     return sketch
 

@@ -140,7 +140,7 @@ class SpectralDPP(Distribution):
         return Distribution.draw(self._for_draws(size), n_samples, size, *arguments, **options)
 
     def explain(self, request: Request) -> Plan:
-        """FFS or rejection, by the shapes."""
+        """Whether a draw uses FFS or rejection, and why."""
         dpp = self._for_draws(request.size)
         dpp.check_size(request.size)
         if isinstance(dpp.spectrum.vectors, StoredVectors):

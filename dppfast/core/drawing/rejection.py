@@ -21,14 +21,13 @@ from dppfast.core.native.loops import squared
 from dppfast.core.rng import stream, uniform
 from dppfast.core.tiles import aligned_scratch, count_attempt, padded
 
-# Proposals do not depend on earlier ones, so this many are made at once, and their memory reads
-# overlap.
+# Proposals are independent, so this many are made at once, which overlaps their memory reads.
 _AHEAD = 16
-_DOUBLES_A_LINE = 8
+_DOUBLES_PER_CACHE_LINE = 8
 
 
 def interpreted_cost(columns: Indices, offsets: Indices) -> float:
-    """The microseconds that the interpreter needs to judge the proposals for these samples."""
+    """The microseconds that the interpreter needs to test the proposals for these samples."""
     size = len(columns) / (len(offsets) - 1) + 1
     return len(columns) * (math.log(size) + 1) * (40 + size * (5 + size / 12))
 
@@ -77,7 +76,7 @@ def rejection(
                 state, targets[p] = uniform(state)
             _find_tiles(cumulative, proposers, targets, tiles)
             for p in range(_AHEAD):
-                for lane in range(0, WIDTH, _DOUBLES_A_LINE):
+                for lane in range(0, WIDTH, _DOUBLES_PER_CACHE_LINE):
                     prefetch(data, (tiles[p] * rank + proposers[p]) * WIDTH + lane)
             for p in range(_AHEAD):
                 entries = load(data, (tiles[p] * rank + proposers[p]) * WIDTH)

@@ -26,21 +26,21 @@ def draw_stored(
     vectors: StoredVectors, table: Floats, wanted: int, mean_size: float, n_samples: int, seed: int
 ) -> Batch:
     """As `draw.draw`, for `StoredVectors`. It works in chunks whose proposals fit in memory."""
-    entries_each = (mean_size * _proposals_an_item(mean_size) + 1) * (vectors.rank + 4)
+    entries_each = (mean_size * _proposals_per_item(mean_size) + 1) * (vectors.rank + 4)
     per_chunk = int(_MAX_POOL_ENTRIES / entries_each) + 1
     rng, chunks = np.random.default_rng(seed), []
     for first in range(0, max(n_samples, 1), per_chunk):
         count = min(per_chunk, n_samples - first)
         selected = Batch(*draw_eigenvectors(table, wanted, False, seed, first, count))
-        chunks.append(_place(vectors, selected, mean_size, rng, seed, first))
+        chunks.append(_draw_items(vectors, selected, mean_size, rng, seed, first))
     return Batch.join(chunks)
 
 
-def _proposals_an_item(size: float) -> float:
+def _proposals_per_item(size: float) -> float:
     return math.log(max(size, 1)) + 1
 
 
-def _place(
+def _draw_items(
     vectors: StoredVectors,
     selected: Batch,
     mean_size: float,
@@ -65,23 +65,25 @@ def _place(
     pool = np.empty((3, 0), np.int64)  # eigenvector, item and row number of each unused proposal
     rows = np.empty((0, vectors.rank))
     while len(pending := selected.items[selected.offsets[n_done] :]):
-        expected = np.bincount(pending, minlength=vectors.rank) * _proposals_an_item(mean_size)
+        expected = np.bincount(pending, minlength=vectors.rank) * _proposals_per_item(mean_size)
         counts = np.ceil(expected + 4 * np.sqrt(expected)).astype(np.int64)
         columns, proposed, new_rows = vectors.propose(counts, rng)
-        # Shuffled, since the order on disk says something about each proposal.
+        # Proposals arrive sorted by item. They are independent only after shuffling.
         fresh = np.stack([columns, proposed, len(rows) + np.arange(len(columns))])
         pool = np.hstack([pool, rng.permutation(fresh, axis=1)])
         pool = np.ascontiguousarray(pool[:, np.argsort(pool[0], kind="stable")])
         rows = np.concatenate([rows, new_rows]) if len(rows) else new_rows
         edges = np.searchsorted(pool[0], np.arange(vectors.rank + 1))
         cursors = edges[:-1].copy()
-        n_done = _judge(*selected, n_done, pool, rows, cursors, edges[1:], seed, first, items)
+        n_done = _test_proposals(
+            *selected, n_done, pool, rows, cursors, edges[1:], seed, first, items
+        )
         pool = pool[:, np.arange(pool.shape[1]) >= cursors[pool[0]]]
     return Batch(items, selected.offsets)
 
 
 @compiled(cost=lambda columns, offsets, *_: interpreted_cost(columns, offsets))
-def _judge(
+def _test_proposals(
     columns: Indices,
     offsets: Indices,
     n_done: int,

@@ -31,10 +31,10 @@ from dppfast.core.spectra.factor import Factor
 from dppfast.core.spectra.low_rank import sample_rank
 from dppfast.core.spectra.stored_factors import factor_of
 
-# A whole number of tiles. Against a hundred landmarks, such a block stays in the cache.
+# A multiple of the tile width. A block of this many items by 100 landmarks fits the CPU's cache.
 BLOCK_LENGTH = 1024
-# What double-precision arithmetic adds to the noise of the entries themselves.
-_LEAST_NOISE = 32 * EPS
+# The error of an entry that is computed in double precision.
+_MIN_NOISE = 32 * EPS
 # The noise of a function is measured on this many items.
 _N_PROBED = 128
 # How far a cosine may exceed 1, or differ from the transposed entry, beyond the measured noise.
@@ -130,7 +130,7 @@ class ImplicitKernel:
     ) -> None:
         self.source, self.n_items, self.verbose = factor_of(points), points.shape[0], verbose
         diagonal = np.concatenate(self._pass("Reading", partial(_read_diagonal, function)))
-        noise = max(_LEAST_NOISE, 4 * precision(diagonal))
+        noise = max(_MIN_NOISE, 4 * precision(diagonal))
         diagonal = diagonal.real.astype(np.float64) + ridge
         if len(bad := np.flatnonzero(~((diagonal >= 0) & (diagonal < np.inf)))):
             raise _bad_entry(bad[0], bad[0], diagonal[bad[0]])
@@ -172,7 +172,7 @@ class ImplicitKernel:
             if np.abs(gaps).max() > _TOLERANCE + 2 * self.cosines.noise:
                 raise ValueError(
                     "The kernel's entries depend on the other rows that it is given, so it cannot "
-                    "be read in blocks. Work out its width or scaling once, outside the function."
+                    "be read in blocks. Compute its width or scaling once, outside the function."
                 )
         return -2 * float(np.linalg.eigvalsh(block)[0])
 

@@ -7,7 +7,8 @@ distribution as drawing them one at a time, at the speed of level 3 BLAS (Epperl
 2024). Choosing r landmarks among n items costs O(n r²).
 
 Small pivots magnify the rounding errors of the entries. An item's *growth* estimates that factor,
-and a residual below the noise times the growth counts as zero.
+and a residual below the noise times the growth counts as zero. An item is *heavy* if its weight is
+so much larger than a landmark's that its noise could exceed that landmark's gain.
 """
 
 import math
@@ -21,7 +22,7 @@ from dppfast.core.intermediate.kernel import Cosines, ImplicitKernel, Rows
 from dppfast.core.matrix_checks import check_semidefinite
 from dppfast.core.memory import require_memory
 
-_MOST_PROPOSED = 96
+_MAX_PROPOSED = 96
 # If a residual is this far below zero, the kernel is checked for being indefinite.
 _CLEARLY_NEGATIVE = -1e-4
 # Noise in a coordinate does no harm until its item is this much heavier than the landmark.
@@ -166,7 +167,7 @@ class Pivoting:
             if (top := log_gains.max()) == -np.inf:
                 break
             running = np.cumsum(np.exp(log_gains - top))
-            spots, uniforms = self._rng.random((2, _MOST_PROPOSED))
+            spots, uniforms = self._rng.random((2, _MAX_PROPOSED))
             proposed = np.searchsorted(running[:-1], spots * running[-1], side="right")
             if self._is_noise(proposed[:1]):
                 self._remove_noise()
@@ -190,12 +191,17 @@ class Pivoting:
         self.landmarks.remove_noise(self.coordinates, self._rows, self._residuals, self._growth)
 
     def _take_some(self, proposed: Indices, uniforms: Floats, wanted: int, capacity: int) -> None:
+        """Accept at most `wanted` of the `proposed` rows as landmarks, and update the factor.
+
+        `uniforms` has a random number for each. The factor gets room for `capacity` landmarks.
+        """
         (cosines, old_rows, old_triangle), known = self.landmarks, self.coordinates
         along = known[:, proposed]
         block = cosines.within(self._rows.take(proposed)) - along.conj().T @ along
         np.fill_diagonal(block, self._residuals[proposed])
         growth = self._growth[proposed]
-        growth[0] = 0.0  # the first residual is accurate; a later one near the noise waits
+        # The first residual has been tested. Later ones near the noise are left for another round.
+        growth[0] = 0.0
         kept, corner = _thin(block, uniforms, growth, _GROWTH_MARGIN * cosines.noise, wanted)
         new_rows, along, first = self._rows.take(proposed[kept]), along[:, kept], len(known)
         triangle = np.zeros((first + len(kept),) * 2, block.dtype)

@@ -23,12 +23,12 @@ from dppfast.core.spectra.spectrum import Spectrum
 from dppfast.core.tiles import Tiles
 
 # Items in the pool for each landmark. With fewer, the landmarks would fit the pool alone.
-_POOL_RATIO, _LEAST_POOL = 12, 512
-# Each round reaches at least one more level of weights. Ordinary data take one or two.
-_MOST_ROUNDS = 200
+_POOL_RATIO, _MIN_POOL = 12, 512
+# Each round reaches items of smaller weight than the one before. Ordinary data take one to three.
+_MAX_ROUNDS = 200
 # A landmark has a larger gain than nearly every item that competed with it. If an item's squared
 # coordinates, in the units of `Axes`, sum to more than this, it should have been a landmark itself.
-_MOST_SQUARED_LENGTH = 1e8
+_MAX_SQUARED_LENGTH = 1e8
 _LARGEST_EXPONENT = 700.0
 
 
@@ -138,8 +138,8 @@ def make_sketch(
     log_uniforms = -rng.standard_exponential(kernel.n_items)
     log_rates, log_gains = np.full(kernel.n_items, -np.inf), 2 * kernel.log_weights
     start = given
-    for _ in range(_MOST_ROUNDS):
-        pool_size = max(_POOL_RATIO * n_landmarks, _LEAST_POOL)
+    for _ in range(_MAX_ROUNDS):
+        pool_size = max(_POOL_RATIO * n_landmarks, _MIN_POOL)
         np.maximum(
             log_rates, _log_inclusion_rates(log_gains, log_uniforms, pool_size), out=log_rates
         )
@@ -156,7 +156,7 @@ def make_sketch(
 
         axes = Axes.of(pivoting.landmarks, n_given)
         values, gram = kernel.scan("Sketching", partial(_survey, axes))
-        log_gains, is_overlooked = values[:, 0], ~(values[:, 1] < _MOST_SQUARED_LENGTH)
+        log_gains, is_overlooked = values[:, 0], ~(values[:, 1] < _MAX_SQUARED_LENGTH)
         is_overlooked[pool] = False
         log_rates[np.flatnonzero(is_overlooked)[:pool_size]] = 0.0
         log_tail = _log_sum(log_gains)
@@ -172,7 +172,10 @@ def make_sketch(
         # few other items just above the noise, so starting again could take dozens of rounds.
         is_nearly_whole = n_added > 0 and n_found < n_landmarks and not is_overlooked.any()
         start = pivoting.landmarks if is_nearly_whole else given
-    raise ValueError("The items' weights lie on too many levels. Clip the qualities.")
+    raise ValueError(
+        "No approximation of the kernel was found, because the items' weights span too many orders "
+        "of magnitude. Clip the qualities."
+    )
 
 
 @np.errstate(over="ignore", invalid="ignore")  # an overlooked item may be very long

@@ -1,9 +1,9 @@
 """Exact draws through an intermediate sample (Dereziński, Calandriello and Valko 2019).
 
-Write L as the Gram matrix of features, with covariance matrix M. Let f be the normalising constant
-as a function of a matrix: the k-th elementary symmetric polynomial of its eigenvalues, or det(I +
-·) for a random size. The sketch gives an approximation A of M. An item's leverage score is the
-derivative of log f at A in the direction of that item. One *trial* does this:
+Write L as the Gram matrix of features, with covariance matrix M. Let f(B) be the normalising
+constant of the DPP of a matrix B. That is the k-th elementary symmetric polynomial of its
+eigenvalues, or det(I + B) for a random size. The sketch gives an approximation A of M. An item's
+leverage score is the derivative of log f at A in the direction of that item. One *trial* does this:
 
 1. Propose items independently in proportion to their scores, `rate` for each unit of score.
 2. Let B be L on the proposed items, each divided by the number of times that it was expected.
@@ -43,7 +43,7 @@ from dppfast.core.spectra.spectrum import Spectrum
 # graded matrix.
 _TOLERATED_ERROR = 1e-9
 # For a valid kernel, the log of an acceptance probability cannot exceed zero by more than this.
-_MOST_EXCESS = 1e-2
+_MAX_EXCESS = 1e-2
 # A draw gives up after this many times the trials expected, which bad luck cannot explain.
 _PATIENCE = 2000
 _FETCHED_ENTRIES = 2**23
@@ -160,13 +160,13 @@ class Trials:
         if not source.is_stored:
             return in_chunks(chunk, n_samples, self._nanoseconds, request.n_jobs)
         # Stored rows are slow to read, so as many samples as fit in memory share each read.
-        entries = self._trials_a_round * self.n_proposed * (source.features.shape[1] + 8)
+        entries = self._trials_per_round * self.n_proposed * (source.features.shape[1] + 8)
         step = int(_FETCHED_ENTRIES / (entries + 1)) + 1
         starts = range(0, n_samples, step)
         return Batch.join([chunk(start, min(step, n_samples - start)) for start in starts])
 
     @property
-    def _trials_a_round(self) -> int:
+    def _trials_per_round(self) -> int:
         # The same wherever the rows are, so that a seed gives the same subsets.
         return min(math.ceil(self.n_trials / 2), 32)
 
@@ -196,8 +196,8 @@ class Trials:
         pending = {number: np.random.default_rng([seed, number]) for number in numbers}
         found: dict[int, Indices] = {}
         wasted = dict.fromkeys(numbers, 0.0)
-        for n_tried in range(0, max_trials, self._trials_a_round):
-            n_trials = min(self._trials_a_round, max_trials - n_tried)
+        for n_tried in range(0, max_trials, self._trials_per_round):
+            n_trials = min(self._trials_per_round, max_trials - n_tried)
             for number, trials in self._propose(pending, n_trials):
                 for rows, log_uniform in trials:
                     work: list[float] = []
@@ -229,7 +229,8 @@ class Trials:
         total, spots, counts, log_uniforms = self._running[-1], [], [], []
         for rng in pending.values():
             if self.size is None:
-                # Raised by exp(1 / rate), because acceptance is less likely by that for each item.
+                # Each proposed item divides the probability of acceptance by exp(1 / rate), so the
+                # Poisson mean is multiplied by that.
                 counts.append(rng.poisson(self.rate * math.exp(1 / self.rate) * total, n_trials))
             else:
                 counts.append(np.full(n_trials, self.n_proposed))
@@ -271,7 +272,7 @@ class Trials:
                 polynomials[-1, 0],
             )
             wanted = mean_size = self.size
-        if log_total > log_most + _MOST_EXCESS:
+        if log_total > log_most + _MAX_EXCESS:
             raise UnresolvedError(
                 "The kernel's blocks disagree with each other. Either the size is so near the rank "
                 "that rounding decides (lower it, or add a ridge to the diagonal), or the kernel's "
@@ -287,7 +288,7 @@ class Trials:
     def _accepts(self, log_probability: float, log_uniform: float) -> bool:
         return log_probability > log_uniform
 
-    @np.errstate(over="ignore", invalid="ignore")  # a heavy item then leaves no bound
+    @np.errstate(over="ignore", invalid="ignore")  # overflow gives no bound, and so no rejection
     def _is_squeezed_out(self, rows: Rows, log_needed: float, work: list[float]) -> bool:
         """Whether an upper bound on log f(B) is below `log_needed`, which rejects the trial."""
         axes, noise, count = self.sketch.axes, self.given.cosines.noise, len(rows.items)
@@ -296,7 +297,8 @@ class Trials:
         log_needed += (self.size or 0) * self._log_slope
         if count > costs.SKETCH_FIRST_RATIO * len(axes.units) > 0:
             work.append(costs.sketch_bound(count, len(axes.units), evaluation))
-            # By concavity, f only grows if what the sketch misses is spread evenly, apart from it.
+            # By concavity, f can only grow if the trace that the sketch misses is spread evenly
+            # over directions outside the sketch.
             own, log_gains = axes.measure(rows)
             flat = np.full(count, np.exp(log_gains + self._log_slope).mean())
             weights = axes.units * np.exp(axes.log_unit + self._log_slope / 2)
@@ -304,7 +306,7 @@ class Trials:
             if log_normaliser_bound(gram, weights, self.size, noise * count, flat) < log_needed:
                 return True
             if count >= costs.LARGE:
-                return False  # the spectrum starts with the very reduction that a bound would need
+                return False  # a bound from the block would cost about as much as its spectrum
         work.append(costs.block_bound(count, evaluation))
         weights = np.exp(rows.log_weights + self._log_slope / 2)
         block = self.given.unexplained(rows)

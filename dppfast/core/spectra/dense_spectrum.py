@@ -237,7 +237,7 @@ def _graded(similarity: Array, roots: Floats, log_weights: Floats, eps: float) -
     try:
         factor, resolution = _square_root(rescaled(similarity, 1 / roots), eps)
     except _Indefinite:
-        # Perhaps the light rows are no more than noise, as in a Schur complement.
+        # The rows with a small diagonal entry may be only noise, as in a Schur complement.
         unit = roots.max()
         evened = rescaled(similarity, np.full(len(roots), 1 / unit))
         factor, resolution = _square_root(evened, eps, absolute_noise(unit**2, eps) / unit**2)
@@ -263,8 +263,7 @@ def _rank(values: Floats, eps: float) -> int:
         tolerated = min(tolerated, max(noise, math.sqrt(EPS) * values[0]))
     if values[-1] < -tolerated:
         raise _Indefinite
-    # A negative eigenvalue shows the size of the noise, so positive ones of that size are noise
-    # too.
+    # A negative eigenvalue shows the size of the noise. Positive ones of that size are also noise.
     return int(np.count_nonzero(values > max(noise, -2 * values[-1])))
 
 

@@ -24,16 +24,16 @@ from dppfast.core.tiles import LazyTiles, Tiles
 # Eigenvectors from a Gram matrix lose orthogonality as 1e-16 times its condition number.
 _MAX_GRAM_CONDITION = 1e7
 _SAFE_FROM_UNDERFLOW = 1e-100
-# Beside the largest, a Gram matrix's eigenvalues below this are rounding.
+# An eigenvalue of a Gram matrix is rounding noise if it is below this fraction of the largest.
 _GRAM_NOISE = 1e-15
 # In units of the rows' relative noise. A smaller singular value could be noise in the longest rows.
-_LEAST_SINGULAR_VALUE = 400
-# Beyond this spread of row lengths, light rows would underflow in single precision.
+_MIN_SINGULAR_VALUE = 400
+# Beyond this spread of row lengths, short rows would underflow in single precision.
 _MAX_SINGLE_LOG_SPREAD = 45.0
 # From this rank on, copying the features is far cheaper than computing all the eigenvectors, of
 # which a first draw needs few. The second draw holds both for a moment, so this is not done for
 # very large features.
-_LEAST_LAZY_RANK, _LEAST_LAZY_BYTES, _MOST_LAZY_BYTES = 80, 2**22, 2**28
+_MIN_LAZY_RANK, _MIN_LAZY_BYTES, _MAX_LAZY_BYTES = 80, 2**22, 2**28
 
 
 class _Eigenmap(NamedTuple):
@@ -68,11 +68,7 @@ def factor_spectrum(factor: Factor) -> Spectrum:
     dtype = factor.features.dtype if is_narrow else double_type(factor.features)
     rank, features = len(log_values), factor.features
     is_dense = isinstance(features, np.ndarray)
-    if (
-        is_dense
-        and rank >= _LEAST_LAZY_RANK
-        and _LEAST_LAZY_BYTES < features.nbytes < _MOST_LAZY_BYTES
-    ):
+    if is_dense and rank >= _MIN_LAZY_RANK and _MIN_LAZY_BYTES < features.nbytes < _MAX_LAZY_BYTES:
         kept = copy.copy(factor)
         kept.features = features.copy()
         lazy = LazyTiles(n_items, rank, partial(_tiles, kept, prepare, transform, dtype))
@@ -120,17 +116,18 @@ def with_scaled_rows(spectrum: Spectrum, log_scale: Floats) -> Spectrum:
 def _eigenmap(factor: Factor) -> _Eigenmap:
     """Solve the d × d eigenproblem, by the cheapest method that is accurate for this factor."""
     gram = factor.reduce(partial(_gram, Block.weighted), _add)
-    level = _LEAST_SINGULAR_VALUE * factor.resolution
+    level = _MIN_SINGULAR_VALUE * factor.resolution
     pairs = _gram_eigenpairs(gram, None)
     found = _from_gram(pairs)
     if found is not None and np.ptp(found.log_values) > -2 * math.log(factor.resolution):
-        found = None  # half precision's noise can pass for a well-conditioned direction
+        found = None  # the smallest eigenvalues may be the noise of half precision
     elif found is None and not _looks_deficient(pairs):
         found = _from_second_gram(factor, pairs, level)
     if found is None:
         row_space, least = _row_space(factor)
         pairs = _gram_eigenpairs(gram, row_space)
-        # If the rows' directions alone are as ill-conditioned, no light rows need protecting.
+        # If the normalised rows are as ill-conditioned as F, their lengths are not the cause, and
+        # the slower method for graded rows would gain nothing.
         found = (
             _from_gram(pairs)
             or _from_second_gram(factor, pairs, min(level, least / 4))
@@ -230,8 +227,7 @@ def _row_space(factor: Factor) -> tuple[Array, float]:
         singular_values, right = np.sqrt(values[::-1].clip(0)), vectors[:, ::-1].conj().T
     else:
         _, singular_values, right = graded.thin_svd(factor.reduce(_triangle, _merge_triangles))
-    # Half precision is too coarse for a safety factor, so its noise is judged by the longest
-    # column.
+    # Half precision is too coarse for a safety factor, so the longest column sets its noise level.
     is_half = factor.resolution in HALF_PRECISIONS.values()
     column_lengths = np.linalg.norm(right.T * singular_values, axis=1)
     scale = column_lengths.max() if is_half else singular_values[0]

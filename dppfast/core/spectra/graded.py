@@ -60,7 +60,7 @@ def _pivots(directions: Array, log_lengths: Floats, resolution: float) -> Pivots
 def _pivot_order(rows: Array, log_lengths: Floats, resolution: float) -> Indices:
     """The positions of the pivots among `rows`, which have length 1 or 0 and are overwritten.
 
-    This is QR with pivoting. A row is dropped once only noise is left of it, however heavy it is.
+    This is QR with pivoting. A row is dropped once only noise is left of it, however long it is.
     As in LAPACK, residual norms are downdated, and recomputed when they have lost four digits.
     """
     axes = np.empty((min(rows.shape), rows.shape[1]), rows.dtype)
@@ -110,8 +110,8 @@ class Whitening(NamedTuple):
         directions, log_lengths = block.split()
         rows = directions @ self.rotation
         gains = np.exp(log_lengths - self.log_unit)[:, None] / self.scales
-        # What is left of a heavy row once the pivots span it is noise, which must not outweigh the
-        # light rows. Only noise can exceed its pivot, so near the threshold that tells them apart.
+        # Once the pivots span a long row, its residual is noise, which must not outweigh the short
+        # rows. A true residual cannot exceed its pivot, so a larger one gets the higher threshold.
         tails = np.sqrt(np.cumsum(np.abs(rows[:, ::-1]) ** 2, axis=1))[:, ::-1]
         is_noise = tails * gains > _LARGEST_TRUE_REMAINDER
         threshold = self.resolution * np.where(is_noise, _CUT_FOR_NOISE, _CUT_FOR_OTHERS)
@@ -154,10 +154,10 @@ def eigenpairs(gram: Array, scales: Floats, resolution: float = 0.0) -> tuple[Fl
     order = np.argsort(-scales, kind="stable")
     triangle = cholesky(gram[np.ix_(order, order)])
     core = triangle * scales[order]
-    # Divide and conquer is far faster than QR iteration, but only accurate beside the largest
-    # value. That will do if the input's own rounding has blurred the smallest as much.
-    blur = max(_TOLERATED_ERROR, min(EPS * (resolution / resolution_of(EPS)) ** 2, 1e-5))
-    left, singular_values, right = thin_svd(core, is_graded=EPS / scales.min() >= blur)
+    # Divide and conquer is far faster than QR iteration, but its errors are relative to the largest
+    # singular value. That is enough if the input's own rounding causes errors as large.
+    tolerance = max(_TOLERATED_ERROR, min(EPS * (resolution / resolution_of(EPS)) ** 2, 1e-5))
+    left, singular_values, right = thin_svd(core, is_graded=EPS / scales.min() >= tolerance)
     # The eigenvector of a large eigenvalue has tiny entries along the small axes. This computes
     # them to full relative accuracy.
     below = np.tri(len(core), k=-1, dtype=bool)

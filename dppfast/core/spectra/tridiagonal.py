@@ -58,7 +58,7 @@ class Tridiagonal:
         driver = "stevd" if len(self.values) <= _MAX_DIVIDED_ITEMS else "stemr"
         with suppress(np.linalg.LinAlgError):
             return np.asarray(solve(lapack_driver=driver)[1])
-        # stemr can fail on clustered eigenvalues. QR iteration is slow, but sure.
+        # stemr can fail on clustered eigenvalues. QR iteration is slow, but reliable.
         return np.asarray(solve(lapack_driver="stev")[1])
 
     def _isolated(self, columns: Indices) -> Array | None:

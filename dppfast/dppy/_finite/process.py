@@ -261,7 +261,7 @@ class Process(Migrating):
     def _is_large_function(self) -> bool:
         """Whether L is a kernel function on too many items to be evaluated and checked whole."""
         is_function = self.source == "eval_L"
-        return is_function and np.shape(self.given["X_data"])[0] > likelihood.MOST_CHECKED_WHOLE
+        return is_function and np.shape(self.given["X_data"])[0] > likelihood.MAX_CHECKED_WHOLE
 
     @cached_property
     def _lazy(self) -> Distribution | None:

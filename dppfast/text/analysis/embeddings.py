@@ -17,8 +17,8 @@ from dppfast.text.analysis.lexicon import Lexicon
 from dppfast.text.splitting.words import split_words, stem
 
 _DIMENSIONS = 64
-_MOST_TRAINED_WORDS = 50_000
-_MOST_GIVEN_WORDS = 200_000
+_MAX_TRAINED_WORDS = 50_000
+_MAX_GIVEN_WORDS = 200_000
 _PROBE = "The harbour reopened on Monday after three weeks of repairs."
 
 
@@ -40,7 +40,7 @@ class WordVectors:
         """Copy the most frequent words in lower case. Of "Mill" and "mill", the first is kept."""
         rows: dict[str, int] = {}
         for row, key in enumerate(keyed_vectors.index_to_key):
-            if len(rows) < _MOST_GIVEN_WORDS and split_words(str(key)) == [key]:
+            if len(rows) < _MAX_GIVEN_WORDS and split_words(str(key)) == [key]:
                 rows.setdefault(key.lower(), row)
         words = sorted(rows)
         vectors = np.asarray(keyed_vectors.vectors)[[rows[word] for word in words]]
@@ -58,7 +58,7 @@ class WordVectors:
             sentences,
             vector_size=_DIMENSIONS,
             min_count=int(np.clip(n_words // 200_000, 1, 20)),
-            max_final_vocab=_MOST_TRAINED_WORDS,
+            max_final_vocab=_MAX_TRAINED_WORDS,
             workers=1,
             seed=seed % 2**32,
         )

@@ -11,7 +11,7 @@ from dppfast.text.analysis.passage import Passage
 from dppfast.text.splitting.words import FUNCTION_WORDS, split_words, stem
 
 _FEWEST_ARTICLES = 3
-_MOST_TERMS = 100_000
+_MAX_TERMS = 100_000
 _UNSEEN = [0.0, 0.0, 0.0]
 # A pseudo-count that shrinks the appeal of a rare term toward zero.
 _PRIOR_OCCURRENCES = 4
@@ -54,7 +54,7 @@ class Lexicon:
         """A copy with only the common terms, sorted, so that no article can be recovered."""
         common = [term for term, row in self.rows.items() if row[0] >= _FEWEST_ARTICLES]
         common.sort(key=lambda term: -self.rows[term][0])
-        kept = sorted(common[:_MOST_TERMS])
+        kept = sorted(common[:_MAX_TERMS])
         return Lexicon(self.n_articles, {t: [round(x, 2) for x in self.rows[t]] for t in kept})
 
     def look_up(self, terms: list[str], own: Floats | float = 0.0) -> tuple[Floats, ...]:

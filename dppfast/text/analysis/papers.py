@@ -48,7 +48,7 @@ _MATHEMATICS = re.compile(
 )
 # Single letters, and punctuation between spaces, which is how subscripts appear in PDF text.
 _STRAY = re.compile(r"(?<!\S)(?:[b-hj-zB-HJ-Z]|[,;)\]+]|\(\d+\))(?!\S)")
-_WORDS_FOR_EACH_SIGN, _MOST_NUMBERS = 10, 0.7
+_WORDS_FOR_EACH_SIGN, _MAX_NUMBER_FRACTION = 10, 0.7
 
 
 def find_references(sentences: Sequence[str], opens_paragraph: Sequence[bool]) -> Array:
@@ -101,7 +101,7 @@ def find_captions(sentences: Sequence[str], opens_paragraph: Sequence[bool]) -> 
 
 def is_formula(sentence: str, words: list[str]) -> bool:
     """Whether a sentence has many mathematical symbols, or is mostly numbers from a table."""
-    if sum(map(str.isdigit, words)) > _MOST_NUMBERS * len(words):
+    if sum(map(str.isdigit, words)) > _MAX_NUMBER_FRACTION * len(words):
         return True
     n_signs = len(_MATHEMATICS.findall(sentence))
     if not n_signs:

@@ -33,7 +33,7 @@ MAX_SUMMARY_SENTENCES = 2_000
 # A draw's time grows with the square of its size, so above this size there are fewer draws.
 _FULLY_SAMPLED = 50
 # No DPP draws every sentence for certain, so a learned length is capped at this fraction of a text.
-_MOST_OF_TEXT = 0.98
+_MAX_FRACTION_OF_TEXT = 0.98
 # What a sentence that matches the query perfectly gains in log-quality.
 _QUERY_BOOST = 8.0
 # From this relevance on, a sentence that starts with "He" does not need the sentence before it.
@@ -275,6 +275,6 @@ def _log_scale_for_length(
     eigenvalues, eigenvectors = np.linalg.eigh(quality[:, None] * similarity * quality)
     log_eigenvalues = np.log(np.maximum(eigenvalues, 1e-14 * eigenvalues.max()))
     words = lengths @ eigenvectors**2
-    wanted = min(n_words, _MOST_OF_TEXT * lengths.sum())
+    wanted = min(n_words, _MAX_FRACTION_OF_TEXT * lengths.sum())
     shift = brentq(lambda t: words @ expit(log_eigenvalues + 2 * t) - wanted, -50, 50)
     return float(shift - log_quality.max())

@@ -13,15 +13,15 @@ from dppfast.text.decoding.budget import Budget
 
 # The fraction of a reference's words that are found in its article.
 _FOUND_IN_TEXT = 0.8
-_MOST_REPEATS = 40
+_MAX_REPEATS = 40
 # The local search starts from several draws, so that the seed seldom matters. Together those draws
 # have about `_SENTENCES_REFINED` sentences. For a summary of up to `_LONGEST_RESTARTED` sentences,
 # there are at least `_FEWEST_STARTS` draws.
 _SENTENCES_REFINED = 12
 _FEWEST_STARTS, _LONGEST_RESTARTED = 4, 30
-_MOST_ROUNDS = 4
+_MAX_ROUNDS = 4
 # Each exchange tries every candidate, so exchanges are limited, and weak sentences are tried first.
-_MOST_EXCHANGES = 400
+_MAX_EXCHANGES = 400
 
 
 def most_central(draws: Batch, vectors: Floats) -> list[int]:
@@ -105,10 +105,10 @@ class ExpectedRouge:
 
         The resulting subset and its utility are stored in `refined`.
         """
-        if len(chosen) > _MOST_EXCHANGES:
+        if len(chosen) > _MAX_EXCHANGES:
             chosen.sort(key=self._alone.__getitem__)
         n_unchanged, utility = 0, -np.inf
-        for _ in range(min(_MOST_ROUNDS * max(len(chosen), 3), _MOST_EXCHANGES)):
+        for _ in range(min(_MAX_ROUNDS * max(len(chosen), 3), _MAX_EXCHANGES)):
             dropped, others = chosen.pop(0), np.array(chosen, dtype=np.int64)
             allowed = budget.fitting(others)
             if budget.is_needed(dropped, others):
@@ -135,13 +135,13 @@ class ExpectedRouge:
 
     def _look_up(self, terms: Indices, counts: Indices) -> Floats:
         """The expected number of matches with the reference, for these terms at these counts."""
-        return np.asarray(self._hits[terms, np.minimum(counts, _MOST_REPEATS)])
+        return np.asarray(self._hits[terms, np.minimum(counts, _MAX_REPEATS)])
 
 
 def _expected_hits(rates: Floats, available: Array) -> Floats:
     """E[min(c, count in the reference)] for each term, and each count c that can occur."""
-    terms, repeats = np.nonzero(np.arange(_MOST_REPEATS) < available[:, None])
-    exceeds = np.zeros((len(rates), _MOST_REPEATS + 1))
+    terms, repeats = np.nonzero(np.arange(_MAX_REPEATS) < available[:, None])
+    exceeds = np.zeros((len(rates), _MAX_REPEATS + 1))
     exceeds[terms, repeats + 1] = pdtrc(repeats, rates[terms])
     return np.cumsum(exceeds, axis=1)
 

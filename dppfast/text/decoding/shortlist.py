@@ -11,7 +11,7 @@ from dppfast.text.decoding.reference import TRAINED_SIZE
 SHORTLIST = 200
 # The DPP's cost is cubic in the shortlist's size. So the shortlist of a long summary has at most
 # this many more sentences than the summary.
-_MOST_SPARE = 300
+_MAX_SPARE = 300
 # Under a word budget, a short sentence must not be chosen just because it fits. One that is below
 # this fraction of the median length, or this many words, stays on the shortlist only if it ranks
 # within the summary's size.
@@ -62,4 +62,4 @@ def shortlist(
         )
         is_padding[: size or TRAINED_SIZE] = False
         candidates = candidates[~is_padding]
-    return candidates[: max(SHORTLIST, (size or 0) + min(size or 0, _MOST_SPARE))], size
+    return candidates[: max(SHORTLIST, (size or 0) + min(size or 0, _MAX_SPARE))], size

@@ -122,7 +122,7 @@ def test_auto_is_ffs_except_on_tall_shapes():
     assert not planner.uses_rejection("ffs", 10**6, 20)
 
 
-@pytest.mark.parametrize("batch", [1, planner._BATCH_THAT_REPAYS_A_QR - 1, 5000])
+@pytest.mark.parametrize("batch", [1, planner._MIN_BATCH_FOR_QR - 1, 5000])
 @pytest.mark.parametrize(("rank", "size"), [(5, 5), (6, 4), (7, 5), (7, None)])
 def test_above_half_filling_with_and_without_holes(batch, rank, size):
     L = 9 * gram(gaussian(7, rank))

@@ -38,8 +38,8 @@ def starve(monkeypatch):
         monkeypatch.setattr(costs, "landmarks_for", lambda size: n_landmarks)
         monkeypatch.setattr(costs, "best_trial", short_plan)
         monkeypatch.setattr(planner, "dense_kernel_fraction", lambda _: 2.0)
-        monkeypatch.setattr(sketching, "_MOST_FACTOR_ENTRIES", 0)
-        monkeypatch.setattr(sketching, "_MOST_FACTOR_ENTRIES_NEAR_RANK", 0)
+        monkeypatch.setattr(sketching, "_MAX_FACTOR_ENTRIES", 0)
+        monkeypatch.setattr(sketching, "_MAX_FACTOR_ENTRIES_NEAR_RANK", 0)
         monkeypatch.setattr(
             trials.Trials, "_try", lambda *a: verdicts.append(attempt(*a)) or verdicts[-1]
         )
@@ -140,7 +140,7 @@ def test_graded_qualities_on_duplicates(quality, size, include, n_landmarks, sta
 
 def test_a_pool_that_misses_what_matters_grows(starve, monkeypatch):
     starve(12)
-    monkeypatch.setattr(sketch, "_LEAST_POOL", 0)
+    monkeypatch.setattr(sketch, "_MIN_POOL", 0)
     points = np.repeat([[0.0], [1.0], [2.0], [3.0], [4.0]], [3000, 3000, 1, 1, 1], axis=0)
     quality = np.where(points[:, 0] < 1.5, 1e30, 1.0)
     sampler = DPPSampler(3, kernel="rbf", random_state=0).fit(points, quality=quality)

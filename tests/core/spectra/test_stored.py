@@ -60,7 +60,7 @@ def test_a_cluster_gives_the_exact_distribution_and_the_local_result(client):  #
 
 
 def test_pools_that_run_dry_leave_the_distribution_alone(tmp_path, monkeypatch):
-    monkeypatch.setattr(stored_rejection, "_proposals_an_item", lambda size: 1e-4)
+    monkeypatch.setattr(stored_rejection, "_proposals_per_item", lambda size: 1e-4)
     case = CASES["linear-quality"]
     assert_follows(
         case._replace(X=mapped(case.X, tmp_path)).sampler(4).sample(3000), case.distribution(4)
