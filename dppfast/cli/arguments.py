@@ -9,7 +9,9 @@ from dppfast.cli import sample, values
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise argparse.ArgumentError(None, f"{message}; see `{self.prog} --help`")
+        # argparse reports a subcommand's error to the main parser too, with the hint already added.
+        hint = "" if message.endswith("--help`") else f"; see `{self.prog} --help`"
+        raise argparse.ArgumentError(None, message + hint)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -170,6 +170,12 @@ def test_train_says_how_long_the_references_were(run):
     assert f"median length of the summaries is {median:.0f} words" in errors[0]
 
 
+def test_a_wrong_option_points_to_the_help_of_its_command(run):
+    _, _, (error,) = run("summarize article.txt --ratio 0.2 -n 2")
+    assert error.count("--help") == 1
+    assert error.endswith("see `dppfast summarize --help`")
+
+
 def test_no_arguments_give_the_help_once(run):
     status, out, errors = run("")
     assert (status, out) == (2, "")

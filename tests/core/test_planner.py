@@ -242,8 +242,8 @@ def test_a_kernel_of_low_rank_is_decomposed_much_sooner():
 @pytest.mark.parametrize(
     ("params", "n_samples", "method", "words"),
     [
-        ({}, 1, "intermediate", "cost less than decomposing"),
-        ({}, 10**6, "ffs", "costs less than the draws"),
+        ({}, 1, "intermediate", "costs less than decomposing"),
+        ({}, 10**6, "ffs", "costs less than intermediate"),
         ({"size": 15}, 10**6, "rejection", "15 among 2,500"),
         ({"method": "intermediate"}, 10**6, "intermediate", "asked for"),
         ({"kernel": "linear", "method": "ffs"}, 1, "ffs", "asked for"),
