@@ -16,22 +16,27 @@ from dppfast.core.intermediate.functions import (
     unit_diagonal,
 )
 from dppfast.validation.arrays import as_matrix
-from dppfast.validation.containers import as_dense
+from dppfast.validation.containers import as_dense, as_floats
 from dppfast.validation.parameters import as_amount
 
 
 def as_function(
     X: Any, kernel: str | Callable[..., Any], gamma: float | None, params: Mapping[str, Any] | None
 ) -> KernelFunction:
-    """The `KernelFunction` of a callable or a kernel's name. The entries of X are not read."""
+    """The `KernelFunction` of a callable or a kernel's name.
+
+    A memmap or Dask array keeps its own number type, so it is converted to floats block by block.
+    """
     params = dict(params or {})
     if callable(kernel):
         # A Gaussian process kernel of scikit-learn has its noise term in `diag`, not in k(X, X).
         is_process = hasattr(kernel, "is_stationary") and hasattr(kernel, "diag")
         diagonal = getattr(kernel, "diag", None) if is_process else None
-        return KernelFunction(
-            partial(_evaluate, kernel, params, diagonal=diagonal), False, diagonal
-        )
+        evaluate = partial(_evaluate, kernel, params, diagonal=diagonal)
+        if X.dtype.kind in "biu" and not _needs_integers(kernel, params, X):
+            evaluate = partial(_on_floats, evaluate)
+            diagonal = diagonal and partial(_on_floats, diagonal)
+        return KernelFunction(evaluate, False, diagonal)
     if kernel == "tanimoto":
         if params:
             raise ValueError("kernel='tanimoto' takes no kernel_params. Leave them out.")
@@ -51,12 +56,7 @@ def as_function(
 
 
 def as_points(X: Any, kernel: Any, params: Mapping[str, Any] | None) -> Any:
-    """As `as_matrix` with sparse rows kept, but integers stay integers if `kernel` needs that.
-
-    A function may treat integers as identifiers, and look them up. So it gets integers if X is the
-    column 0, 1, 2, ..., or if it fails on two rows of floats. Any other function gets floats, with
-    which its arithmetic cannot overflow.
-    """
+    """As `as_matrix` with sparse rows kept, but integers stay integers if `kernel` needs that."""
     points = as_matrix(X, keep_sparse=True)
     if kernel == "linear" and _looks_like_kernel(points):
         warn(
@@ -65,19 +65,34 @@ def as_points(X: Any, kernel: Any, params: Mapping[str, Any] | None) -> Any:
         )
     if not callable(kernel) or hasattr(points, "toarray"):
         return points
-    if (integers := as_dense(X)).dtype.kind not in "iu":
-        return points
+    given = as_dense(X)
+    return given if given.dtype.kind in "iu" and _needs_integers(kernel, params, given) else points
+
+
+def _needs_integers(kernel: Callable[..., Any], params: Mapping[str, Any] | None, X: Any) -> bool:
+    """Whether `kernel` must get the rows of the integer matrix X without conversion.
+
+    A function may treat integers as identifiers, and look them up. So it gets integers if X is the
+    column 0, 1, 2, ..., or if it fails on two rows of floats. Any other function gets floats, with
+    which its arithmetic cannot overflow.
+    """
 
     def accepts(rows: Array) -> bool:
         with suppress(Exception):  # if both types fail, the error is raised when the kernel is used
-            kernel(rows[:2].copy(), rows[:2].copy(), **(params or {}))
+            kernel(rows.copy(), rows.copy(), **(params or {}))
             return True
         return False
 
-    is_index = integers.dtype == np.int64 and np.array_equal(points.T, [np.arange(len(points))])
-    if is_index and accepts(integers):
-        return integers
-    return points if accepts(points) or not accepts(integers) else integers
+    rows = np.asarray(X[:2])
+    is_column = X.dtype == np.int64 and X.shape[1] == 1
+    is_index = is_column and np.array_equal(np.asarray(X[:, 0]), np.arange(len(X)))
+    return (is_index or not accepts(as_floats(rows))) and accepts(rows)
+
+
+def _on_floats(function: Callable[..., Any], *blocks: Array) -> Any:
+    """Call `function` on the blocks as floats. A block that is passed twice stays one object."""
+    floats = {id(block): as_floats(block) for block in blocks}
+    return function(*(floats[id(block)] for block in blocks))
 
 
 def _looks_like_kernel(X: Any) -> bool:

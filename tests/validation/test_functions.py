@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
-from sklearn.gaussian_process.kernels import RBF, WhiteKernel
+from sklearn.gaussian_process.kernels import RBF, DotProduct, WhiteKernel
 from sklearn.metrics.pairwise import rbf_kernel
 
 from dppfast import DPPSampler, select
@@ -35,6 +35,23 @@ def test_arithmetic_on_small_integers_does_not_wrap_round():
         return np.exp(-((A[:, None] - B) ** 2).sum(axis=2) / 1e4)
 
     assert_same_as_matrix(kernel, pixels, rbf_kernel(pixels, gamma=1e-4), "auto")
+
+
+@both_methods
+@pytest.mark.parametrize("dtype", [np.uint8, np.bool_])
+@pytest.mark.parametrize("kernel", [lambda A, B: A @ B.T, DotProduct(0)])
+def test_a_function_gets_floats_from_a_file_of_integers(kernel, dtype, method, tmp_path):
+    pixels = (90 * np.random.default_rng(0).integers(3, size=(9, 4))).astype(dtype)
+    np.save(tmp_path / "pixels.npy", pixels)
+    stored = np.load(tmp_path / "pixels.npy", mmap_mode="r")
+    assert_same_as_matrix(kernel, stored, pixels.astype(float) @ pixels.T, method)
+
+
+def test_a_function_may_look_up_a_file_of_integers(tmp_path):
+    table = rbf_kernel(gaussian(12, 2))
+    np.save(tmp_path / "items.npy", np.arange(12, dtype=np.int16)[:, None])
+    stored = np.load(tmp_path / "items.npy", mmap_mode="r")
+    assert_same_as_matrix(lambda A, B: table[A, B.T], stored, table, "auto")
 
 
 @both_methods
