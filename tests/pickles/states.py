@@ -76,6 +76,9 @@ LATER_SAMPLERS = {
     "blocks-function": lambda: in_blocks(squared_dot, gaussian(60, 2)),
     "blocks-wide": lambda: in_blocks("cosine", gaussian(30, 40)),
     "blocks-matrix": lambda: in_blocks("precomputed", large_kernel()),
+    "blocks-random-size": lambda: used(
+        DPPSampler(kernel="rbf", method="intermediate", random_state=0).fit(gaussian(60, 3) / 9)
+    ),
     "classes": lambda: DPPSampler({0: 2, 1: 1}).fit(FEATURES, np.arange(7) % 2),
     "features-unturned": lambda: DPPSampler(3).fit(np.tile(gaussian(90, 80).round(), (80, 1))),
 }

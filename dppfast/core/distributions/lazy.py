@@ -131,7 +131,7 @@ class LazyDPP(Distribution):
     def _sketches(self) -> dict[int, Sketch | None]:
         return {}
 
-    def _random_size_sketch(self, method: str) -> Sketch | None:
+    def _sketch_for_random_size(self, method: str) -> Sketch | None:
         """A sketch for draws of random size, or None if their mean size is too large for one."""
         limit = planner.largest_mean_size(self._facts, method)
         if limit and limit not in self._sketches:
@@ -142,7 +142,7 @@ class LazyDPP(Distribution):
         """The fixed size, or an estimate of the mean size, which is infinite if that is large."""
         if request.size is not None:
             return request.size
-        sketch = self._random_size_sketch(request.method)
+        sketch = self._sketch_for_random_size(request.method)
         return math.inf if sketch is None else sketch.mean_size()
 
     def _choose(self, request: Request, history: History) -> Choice:
@@ -212,7 +212,7 @@ class LazyDPP(Distribution):
         ready, size = self._ready, request.size
         if ready is None or ready[0] != size:
             # Only one size is kept ready, since each holds a number for every item.
-            sketch = None if size else self._random_size_sketch(request.method)
+            sketch = None if size else self._sketch_for_random_size(request.method)
             self.kernel.check_unchanged()
             ready = self._ready = size, sampler_for(self.kernel, self._given, size, sketch)
         items, offsets = ready[1](request, first, work, allowance)
