@@ -18,7 +18,7 @@ class TooLargeError(MemoryError, ValueError):
 
 
 def _memory() -> float:
-    """The smallest of the physical memory, any cgroup limit and the address space, in bytes."""
+    """The least of the physical memory, any cgroup limit and the address-space limit, in bytes."""
     if not hasattr(os, "sysconf"):
         return _windows_memory()
     import resource

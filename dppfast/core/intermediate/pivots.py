@@ -177,10 +177,10 @@ class Pivoting:
         return len(self.landmarks.triangle) - start
 
     def _is_noise(self, item: Indices) -> bool:
-        """Whether the residual of this one row is only rounding noise.
+        """Whether the residual of this one row is only rounding noise. If so, it is set to zero.
 
         Near the numerical rank, a round adds about one landmark. Testing all the rows after each
-        would then cost O(n r³), so they are tested only when the first proposal fails.
+        round would then cost O(n r³), so `extend` does that only if its first proposal is noise.
         """
         residual, rows = self._residuals[item], self._rows.take(item)
         self.landmarks.remove_noise(self.coordinates[:, item], rows, residual, self._growth[item])

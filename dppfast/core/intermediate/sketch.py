@@ -168,8 +168,8 @@ def make_sketch(
         )
         if log_tail <= log_limit and not is_overlooked.any():
             return Sketch(axes, *axes.solve(gram), log_tail)
-        # Landmarks that span the pool are kept, and added to. Each new set of them would leave a
-        # few other items just above the noise, so starting again could take dozens of rounds.
+        # If the landmarks span the pool, the next round adds to them. Choosing them all again would
+        # leave other items with residuals just above the noise, and could take dozens of rounds.
         is_nearly_whole = n_added > 0 and n_found < n_landmarks and not is_overlooked.any()
         start = pivoting.landmarks if is_nearly_whole else given
     raise ValueError(
